@@ -1,0 +1,94 @@
+"""Differential equations as on paper, solved by well-conditioned Birkhoff collocation.
+
+The names in `__all__` are the public interface.
+
+Examples
+--------
+>>> from birkop import BVP, D, dirichlet, x
+>>> u = BVP(D**2 - x*D - 1, bc=dirichlet(1, 1)).solve(0)
+>>> print(f"{u(0):.14f}")
+0.60653065971263
+"""
+
+from ._errors import (
+    AccuracyWarning,
+    BirkopError,
+    ConvergenceError,
+    IllPosedError,
+    PrecisionError,
+    PrecisionWarning,
+    ProblemError,
+)
+from ._fun.fun import Fun
+from ._spectral.lagrange import psdm
+from ._spectral.points import gauss_points, jacobi
+from ._symbolic.boundary import clamped, dirichlet, initial, neumann, periodic, robin
+from ._symbolic.expr import Constant, Unknown, pi, t, x, y, z
+from ._symbolic.functionals import at, integral
+from ._symbolic.functions import (
+    arctan,
+    cos,
+    cosh,
+    erf,
+    exp,
+    heaviside,
+    log,
+    piecewise,
+    sech,
+    sign,
+    sin,
+    sinh,
+    sqrt,
+    tan,
+    tanh,
+)
+from ._symbolic.operators import D, Dx, Dy, Dz
+from ._version import __version__ as __version__
+
+__all__ = [
+    "AccuracyWarning",
+    "BirkopError",
+    "Constant",
+    "ConvergenceError",
+    "D",
+    "Dx",
+    "Dy",
+    "Dz",
+    "Fun",
+    "IllPosedError",
+    "PrecisionError",
+    "PrecisionWarning",
+    "ProblemError",
+    "Unknown",
+    "arctan",
+    "at",
+    "clamped",
+    "cos",
+    "cosh",
+    "dirichlet",
+    "erf",
+    "exp",
+    "gauss_points",
+    "heaviside",
+    "initial",
+    "integral",
+    "jacobi",
+    "log",
+    "neumann",
+    "periodic",
+    "pi",
+    "piecewise",
+    "psdm",
+    "robin",
+    "sech",
+    "sign",
+    "sin",
+    "sinh",
+    "sqrt",
+    "t",
+    "tan",
+    "tanh",
+    "x",
+    "y",
+    "z",
+]

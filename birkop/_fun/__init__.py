@@ -1,0 +1,1 @@
+"""Piecewise Chebyshev polynomials: `Fun` and the algorithms under it."""

@@ -1,0 +1,103 @@
+"""Arithmetic on piecewise series with different meshes and precisions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, Array, Scalar
+from .._errors import ProblemError
+from .._spectral.grid import gauss_grid
+from .._spectral.series import end_values, pad
+from .pieces import Pieces, merge_edges, spacing
+from .roots import roots
+from .subdivide import Target
+
+
+def lower_precision(*arithmetics: Arithmetic) -> Arithmetic:
+    return min(arithmetics, key=lambda ar: (ar.dps or 0, ar.bits))
+
+
+def common_mesh(operands: list[Pieces]) -> tuple[list[Pieces], Array]:
+    """The operands in the lowest of their precisions, and the union of their edges."""
+    ar = lower_precision(*(operand.ar for operand in operands))
+    operands = [operand.converted(ar) for operand in operands]
+    edges = operands[0].edges
+    ends = edges[[0, -1]]
+    for other in operands[1:]:
+        if (np.abs(other.edges[[0, -1]] - ends) > spacing(ends, ar).max() * 4).any():
+            a, b, c, d = (float(end) for end in (*ends, *other.edges[[0, -1]]))
+            raise ProblemError(
+                f"these functions have different domains, [{a}, {b}] and [{c}, {d}]; "
+                "use restrict(a, b) to make them agree"
+            )
+        edges = merge_edges(edges, other.edges, ar)
+    return operands, edges
+
+
+def add(first: Pieces, second: Pieces) -> Pieces:
+    operands, edges = common_mesh([first, second])
+    ar = operands[0].ar
+    a, b = (operand.on(edges).coef for operand in operands)
+    length = max(a.shape[1], b.shape[1])
+    return Pieces(edges, pad(a, length, ar) + pad(b, length, ar), ar)
+
+
+def shift(pieces: Pieces, number: Scalar) -> Pieces:
+    coef = pieces.ar.zeros(pieces.coef.shape, pieces.coef, number)
+    coef[...] = pieces.coef
+    coef[:, 0] += number
+    return pieces.with_coef(coef)
+
+
+def multiply(first: Pieces, second: Pieces) -> Pieces:
+    operands, edges = common_mesh([first, second])
+    ar = operands[0].ar
+    a, b = (operand.on(edges).significant for operand in operands)
+    length = a.shape[1] + b.shape[1] - 1
+    grid = gauss_grid(16 * (length // 16 + 1), ar)
+    product = grid.to_series(grid.to_values(a) * grid.to_values(b))
+    return Pieces(edges, product[:, :length], ar).chopped()
+
+
+def absolute(pieces: Pieces) -> Pieces:
+    """|u| for a real function, exactly: split at the roots and flip signs."""
+    split = pieces.on(merge_edges(pieces.edges, roots(pieces), pieces.ar))
+    negative = split.coef[:, 0] < 0
+    return split.with_coef(split.coef * np.where(negative, -1, 1)[:, None]).chopped()
+
+
+def composition(
+    function: Callable[..., Array], operands: list[Pieces], rough_at_roots: bool, opaque: bool
+) -> tuple[Target, Arithmetic]:
+    """Describe `function(ar, *values)` of the operands, for adaptive construction.
+
+    `rough_at_roots` says that the function is not smooth where its last operand vanishes.
+    """
+    operands, edges = common_mesh(operands)
+    ar = operands[0].ar
+    breaks, zeros = edges[[0, -1]], roots(operands[-1])
+    for operand in operands:
+        breaks = merge_edges(breaks, operand.edges[1:-1][operand.rough_edges()], ar)
+    if rough_at_roots:
+        breaks = merge_edges(breaks, zeros, ar)
+    # Narrow features of the result lie where an operand is zero, largest or smallest.
+    shadow = operands[-1].converted(ar.shadow)
+    steep = np.abs(np.stack(end_values(shadow.coef))).max() + shadow.bounds.max() > 30
+    centres = np.concatenate([ar.to_double(zeros), roots(shadow.derivative()), shadow.edges[[0, -1]]])
+
+    def sample(points: Array, working: Arithmetic) -> Array:
+        with np.errstate(all="ignore"):
+            values = [operand.converted(working)(points) for operand in operands]
+            return np.asarray(function(working, *values))[None]
+
+    probes = graded_points(centres[: 200 * int(steep)], float(edges[0]), float(edges[-1]))
+    return Target(sample, breaks, ar.to_double(edges), probes, opaque, name="the result"), ar
+
+
+def graded_points(centres: Array, left: float, right: float) -> Array:
+    """Points at every scale of distance from the centres, inside (left, right)."""
+    steps = (right - left) * 0.9 * 4.0 ** -np.arange(1, 27)
+    points = (centres[:, None] + np.concatenate([steps, -steps])).ravel()
+    return points[(points > left) & (points < right)]

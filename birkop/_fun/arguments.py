@@ -1,0 +1,53 @@
+"""Points at which a function is evaluated."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, Arithmetic, Array
+from .._errors import ProblemError
+from .reader import reader
+
+
+def read_points(points: Any, ar: Arithmetic) -> Array:
+    """Real points of any shape. A float is its binary value, and a string is the decimal."""
+    try:
+        given = np.asarray(points, object if ar.dps or hasattr(points, "_node") else None)
+        if given.dtype.kind in "OU":
+            exact = np.frompyfunc(lambda point: _exact(point, ar), 1, 1)
+            given = np.asarray(exact(given), object)
+        values = ar.array(given)
+    except (TypeError, ValueError) as error:
+        raise ProblemError(f"expected real points, got {points!r}") from error
+    if ar.is_complex(values):
+        raise ProblemError(f"expected real points, got the complex {points!r}")
+    return values
+
+
+def _exact(point: Any, ar: Arithmetic) -> Any:
+    if isinstance(point, str):
+        return ar.array(point if ar.dps else float(point))[()]
+    if isinstance(point, (float, int, np.number)) or hasattr(point, "_mpf_"):
+        return point
+    value = reader().constant(point, ar)
+    if value is None:
+        raise TypeError(f"not a number: {point!r}")
+    return value
+
+
+def clip_to_domain(points: Array, edges: Array, advice: str) -> Array:
+    """Move points that rounding put just outside onto the ends; refuse any others."""
+    a, b = edges[0], edges[-1]
+    inside = (points >= a) & (points <= b)
+    if np.all(inside):
+        return points
+    slack = max(abs(a), abs(b)) * (4 * DOUBLE.eps)
+    near = np.asarray((points >= a - slack) & (points <= b + slack))
+    if not near.all():
+        raise ProblemError(
+            f"x = {float(points[~near][0])!r} is outside the domain [{float(a)}, {float(b)}]; "
+            + advice
+        )
+    return np.asarray(np.minimum(np.maximum(points, a), b), points.dtype)

@@ -1,0 +1,35 @@
+"""What `Fun` needs from the expression language, which sits above it and plugs itself in here."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+from .._arithmetic import Arithmetic, Array, Scalar
+from .subdivide import Target
+
+
+class Reader(Protocol):
+    """Reads users' inputs: numbers, expressions, SymPy objects, callables and series."""
+
+    def edges(self, domain: Any, ar: Arithmetic) -> Array:
+        """The ends and breakpoints of a `domain` argument."""
+
+    def target(self, function: Any, edges: Array, ar: Arithmetic) -> Target:
+        """A known function of x, ready to be sampled between these edges."""
+
+    def constant(self, value: Any, ar: Arithmetic) -> Scalar | None:
+        """The value of a number or constant expression; None for anything else."""
+
+    def is_function(self, value: Any) -> bool:
+        """Whether `value` is a known function of x, as opposed to an operator or an unknown."""
+
+    def product(self, first: Any, second: Any, divide: bool) -> Any:
+        """The product or quotient of two known functions, unevaluated."""
+
+
+_installed: list[Reader] = []
+install = _installed.append
+
+
+def reader() -> Reader:
+    return _installed[0]

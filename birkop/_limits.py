@@ -1,0 +1,41 @@
+"""Limits on the size of a request, and the checks of numeric options."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+from ._errors import ProblemError
+
+MAX_N = 2**22  # Chebyshev points, where no matrix is formed
+MAX_DENSE_N = 2**13  # wherever a full matrix is formed
+MAX_JACOBI_N = 2**15  # Legendre and Jacobi nodes cost O(n^2)
+MAX_PRECISE_N = 2**12  # with dps=
+MAX_PRECISE_DENSE_N = 2**10  # a full matrix of mpmath numbers
+MAX_ORDER = 32
+MAX_DEPTH = 500
+MAX_DPS = 2000
+MAX_PANELS = 2**16
+
+
+def whole_number(value: Any, name: str, least: int, most: int | None = None, why: str = "") -> int:
+    """Return `value` as an int, or raise ProblemError if it is not one in range."""
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
+        raise ProblemError(f"{name} must be a whole number, got {value!r}")
+    count = int(value)
+    if count < least:
+        raise ProblemError(f"{name} must be at least {least}, got {count}")
+    if most is not None and count > most:
+        raise ProblemError(f"{name} = {count} is past the limit of {most}{why}")
+    return count
+
+
+def tolerance(value: Any) -> Any:
+    """Check a relative tolerance; None stands for all that the precision gives."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < value < 1:
+        raise ProblemError(
+            f"tol is relative to max |u| and must be a number between 0 and 1, got {value!r}"
+        )
+    return value

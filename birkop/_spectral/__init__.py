@@ -1,0 +1,1 @@
+"""Gauss points, Chebyshev series, integration and differentiation: pure array functions."""

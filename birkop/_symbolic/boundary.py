@@ -1,0 +1,208 @@
+"""Shorthands for common conditions. They name sides, which a problem then turns into points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._errors import ProblemError
+from . import nodes as n
+from .convert import require_node
+from .nodes import Node
+
+SIDES = ("left", "right", "bottom", "top", "back", "front")
+
+
+class SideCondition(NamedTuple):
+    """`sum(weights[k] * (k-th derivative along the axis)) == data` on a side, or on "all"."""
+
+    side: str
+    weights: tuple[Node, ...]
+    data: Node
+
+
+@dataclass(frozen=True, repr=False)
+class Boundary:
+    """What `dirichlet` and its kin return. `kind` is the function's name."""
+
+    kind: str
+    sides: tuple[SideCondition, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"{self.kind}(...)"
+
+
+def _data(value: Any, kind: str) -> Node:
+    node = require_node(value, f"a value in {kind}")
+    if node.flags & n.FIELD:
+        raise ProblemError(
+            f"a value in {kind} cannot contain an unknown function; write the condition as an "
+            "equation, such as u(1) == v(1)"
+        )
+    return node
+
+
+def _derivative(k: int) -> tuple[Node, ...]:
+    return (n.ZERO,) * k + (n.ONE,)
+
+
+def _by_side(kind: str, values: Sequence[Any], sides: dict[str, Any]) -> dict[str, Any]:
+    for side in sides:
+        if side not in SIDES:
+            raise ProblemError(f"{kind} has no side {side!r}; the sides are {', '.join(SIDES)}")
+    names = ("all",) if len(values) == 1 else ("left", "right")
+    given = {side: value for side, value in sides.items() if value is not None}
+    if len(values) > 2 or values and given and (len(values) == 1 or set(names) & set(given)):
+        raise ProblemError(
+            f"{kind} takes one value for the whole boundary, two for left and right, or values by "
+            "side, such as left=0"
+        )
+    given = {side: value for side, value in zip(names, values) if value is not None} | given
+    if not given:
+        raise ProblemError(f"{kind} needs a value for at least one side")
+    return {side: given[side] for side in ("all", *SIDES) if side in given}
+
+
+def _values(kind: str, k: int, values: Sequence[Any], sides: dict[str, Any]) -> Boundary:
+    given = _by_side(kind, values, sides).items()
+    return Boundary(kind, tuple(SideCondition(s, _derivative(k), _data(v, kind)) for s, v in given))
+
+
+def dirichlet(*values: Any, **sides: Any) -> Boundary:
+    """Conditions on the value of the unknown.
+
+    Parameters
+    ----------
+    *values : number or function
+        One value for the whole boundary, or two for the left and right ends.
+    **sides : number or function
+        Values by side: `left` and `right`; in a box also `bottom`, `top`, `back` and `front`.
+
+    Returns
+    -------
+    object
+        Conditions for `bc`.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, dirichlet
+    >>> print(f"{BVP(D**2, bc=dirichlet(1, 3)).solve(0)(0):.12f}")
+    2.000000000000
+    """
+    return _values("dirichlet", 0, values, sides)
+
+
+def neumann(*values: Any, **sides: Any) -> Boundary:
+    """Conditions on the derivative along the axis, which is not the outward normal.
+
+    Parameters
+    ----------
+    *values, **sides : number or function
+        As for `dirichlet`.
+
+    Returns
+    -------
+    object
+        Conditions for `bc`.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, dirichlet, neumann
+    >>> u = BVP(D**2, bc=[dirichlet(left=0), neumann(right=1)]).solve(0)
+    >>> print(f"{u(1):.12f}")
+    2.000000000000
+    """
+    return _values("neumann", 1, values, sides)
+
+
+def robin(*values: Any, **sides: Any) -> Boundary:
+    """Conditions a u + b u' = c, with the derivative along the axis.
+
+    Parameters
+    ----------
+    *values, **sides : (a, b, c)
+        As for `dirichlet`, with a triple in the place of each value.
+
+    Returns
+    -------
+    object
+        Conditions for `bc`.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, robin
+    >>> u = BVP(D**2, bc=robin(left=(1, -1, 0), right=(1, 1, 4))).solve(0)
+    >>> print(f"{u(0):.12f}")
+    2.000000000000
+    """
+    conditions = []
+    for side, triple in _by_side("robin", values, sides).items():
+        if not hasattr(triple, "__len__") or len(triple) != 3:
+            raise ProblemError(f"robin needs (a, b, c) for a u + b u' = c, got {triple!r}")
+        a, b, c = (_data(value, "robin") for value in triple)
+        if a is n.ZERO and b is n.ZERO:
+            raise ProblemError("in robin's a u + b u' = c, a and b cannot both be zero")
+        conditions.append(SideCondition(side, (a, b), c))
+    return Boundary("robin", tuple(conditions))
+
+
+def initial(*values: Any) -> Boundary:
+    """The values of u, u', ... at the left end.
+
+    Parameters
+    ----------
+    *values : number
+        One for each derivative below the order of the equation.
+
+    Returns
+    -------
+    object
+        Conditions for `bc`.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, initial
+    >>> print(f"{BVP(D - 1, bc=initial(1), domain=(0, 1)).solve(0)(1):.12f}")
+    2.718281828459
+    """
+    if not values:
+        raise ProblemError("initial needs at least the value of u at the left end")
+    sides = (SideCondition("left", _derivative(k), _data(v, "initial")) for k, v in enumerate(values))
+    return Boundary("initial", tuple(sides))
+
+
+def clamped() -> Boundary:
+    """u = u' = 0 at both ends.
+
+    Returns
+    -------
+    object
+        Conditions for `bc`.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, clamped
+    >>> print(f"{BVP(D**4, bc=clamped()).solve(24)(0):.12f}")
+    1.000000000000
+    """
+    sides = (SideCondition(side, _derivative(k), n.ZERO) for side in SIDES[:2] for k in (0, 1))
+    return Boundary("clamped", tuple(sides))
+
+
+def periodic() -> Boundary:
+    """Every derivative below the order of the equation has the same value at both ends.
+
+    Returns
+    -------
+    object
+        Conditions for `bc`. In a system they hold for every unknown function.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, cos, periodic, pi, x
+    >>> u = BVP(1 - D**2, bc=periodic(), domain=(0, 2 * pi)).solve(cos(x))
+    >>> print(f"{u(0):.12f}")
+    0.500000000000
+    """
+    return Boundary("periodic")

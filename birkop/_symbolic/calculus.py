@@ -1,0 +1,218 @@
+"""Substitution, differentiation and linearisation of trees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+
+from .._arithmetic.decimals import as_typed, looks_rounded
+from .._errors import ProblemError
+from . import nodes as n
+from .nodes import ONE, TWO, ZERO, Node, add, call, div, mul, neg, postorder, power, sub
+
+Gradient = dict[Node, Node]
+
+_DERIVATIVES: dict[str, Callable[[Node, Node], Node]] = {  # of f, from the argument a and f(a)
+    "exp": lambda a, f: f,
+    "log": lambda a, f: div(ONE, a),
+    "sqrt": lambda a, f: div(n.HALF, f),
+    "sin": lambda a, f: call("cos", a),
+    "cos": lambda a, f: neg(call("sin", a)),
+    "tan": lambda a, f: add(ONE, power(f, TWO)),
+    "sinh": lambda a, f: call("cosh", a),
+    "cosh": lambda a, f: call("sinh", a),
+    "tanh": lambda a, f: power(call("sech", a), TWO),
+    "sech": lambda a, f: neg(mul(f, call("tanh", a))),
+    "arctan": lambda a, f: div(ONE, add(ONE, power(a, TWO))),
+    "erf": lambda a, f: mul(div(TWO, call("sqrt", n.PI)), call("exp", neg(power(a, TWO)))),
+    "abs": lambda a, f: call("sign", a),
+    "sign": lambda a, f: ZERO,
+    "heaviside": lambda a, f: ZERO,
+}
+NOT_ANALYTIC = ("abs", "real", "imag", "conj")
+
+
+def rewrite(roots: Sequence[Node], mask: int, rule: Callable[[Node], Node]) -> list[Node]:
+    """Apply `rule` from the leaves up to every node whose flags meet `mask`."""
+    done: dict[Node, Node] = {}
+    for node in postorder(roots, lambda node: node.flags & mask):
+        if node.flags & mask:
+            done[node] = rule(n.rebuild(node, [done.get(arg, arg) for arg in node.args]))
+    return [done.get(root, root) for root in roots]
+
+
+def substitute(root: Node, replacements: dict[Node, Node]) -> Node:
+    """Replace variables, jets or unknown numbers."""
+    mask = 0
+    for old in replacements:
+        mask |= old.flags | n.FUNCTIONAL
+    return rewrite([root], mask, lambda node: node if node.args else replacements.get(node, node))[0]
+
+
+def act(operator: Node, argument: Node) -> Node:
+    """Put `argument` in the place of an operator's or functional's unnamed unknown."""
+
+    def rule(node: Node) -> Node:
+        if node.op != "jet" or node.value[0]:
+            return node
+        result = argument
+        for axis, count in enumerate(node.value[1]):
+            for _ in range(count):
+                result = n.diff(result, axis)
+        return result
+
+    return rewrite([operator], n.FIELD | n.FUNCTIONAL, rule)[0]
+
+
+def expand(root: Node) -> Node:
+    """Carry out every derivative, in the classical sense: deltas are the compiler's concern."""
+    if not root.flags & n.DIFF:
+        return root
+    return rewrite(
+        [root], n.DIFF, lambda v: differentiate(v.args[0], v.value) if v.op == "diff" else v
+    )[0]
+
+
+def differentiate(root: Node, axis: int | str = 0) -> Node:
+    """The total derivative of an expanded tree along an axis, or its partial one in "t"."""
+    name = axis if isinstance(axis, str) else n.AXES[axis]
+    mask = n.VAR[name].flags | n.LOOSE | (0 if isinstance(axis, str) else n.FIELD)
+
+    def seed(leaf: Node) -> Gradient:
+        if leaf.op == "jet" and isinstance(axis, int):
+            return {ONE: n.diff(leaf, axis)}
+        return {ONE: ONE} if leaf.op == "var" and leaf.value in (name, f"~{name}", "~") else {}
+
+    return _forward([root], mask, seed)[0].get(ONE, ZERO)
+
+
+def gradients(roots: Sequence[Node]) -> list[Gradient]:
+    """The partial derivatives of expanded trees by their jets, unknown numbers and functionals."""
+    return _forward(roots, n.UNKNOWN, lambda leaf: {leaf: ONE})
+
+
+def _forward(roots: Sequence[Node], mask: int, seed: Callable[[Node], Gradient]) -> list[Gradient]:
+    def enter(node: Node) -> bool:
+        return bool(node.flags & mask and node.args) and node.op not in ("at", "integral")
+
+    found: dict[Node, Gradient] = {}
+    for node in postorder(roots, enter):
+        if not node.flags & mask or node.op in n.TESTS:
+            found[node] = {}
+        elif not enter(node):
+            found[node] = seed(node)
+        else:
+            parts = [found[arg] for arg in node.args]
+            found[node] = result = {}
+            for key in {key: None for part in parts for key in part}:
+                slope = _chain(node, [part.get(key, ZERO) for part in parts])
+                if slope is not ZERO:
+                    result[key] = slope
+    return [found[root] for root in roots]
+
+
+def _chain(node: Node, slopes: list[Node]) -> Node:
+    """A node's derivative from those of its arguments."""
+    op, args = node.op, node.args
+    if op == "add":
+        return add(*slopes)
+    if op == "mul":
+        return add(mul(slopes[0], args[1]), mul(args[0], slopes[1]))
+    if op == "div":
+        return div(sub(slopes[0], mul(node, slopes[1])), args[1])
+    if op == "pow":
+        base, exponent = args
+        lower = sub(exponent, ONE)
+        if exponent.op == "num" and isinstance(exponent.value, float):
+            lower = n.number(as_typed(exponent.value) - 1)
+        result = mul(mul(exponent, power(base, lower)), slopes[0]) if slopes[0] is not ZERO else ZERO
+        return add(result, mul(mul(node, call("log", base)), slopes[1]))
+    if op == "piecewise":
+        return n.branches([args[i] if i % 2 else slopes[i] for i in range(len(args))])
+    if op == "source":
+        return n.total(
+            mul(node.value.partial(i, args), slope)
+            for i, slope in enumerate(slopes)
+            if slope is not ZERO
+        )
+    if node.value in ("real", "imag", "conj"):
+        return call(node.value, slopes[0])
+    if node.value == "abs" and args[0].flags & n.COMPLEX:
+        return div(call("real", mul(call("conj", args[0]), slopes[0])), node)
+    return mul(_DERIVATIVES[node.value](args[0], node), slopes[0])
+
+
+def collect(root: Node) -> Node:
+    """Combine like terms, so that what cancels on paper is ZERO."""
+    if root.op not in ("add", "mul"):
+        return root
+    weights: dict[tuple[int, ...], Fraction] = {}
+    monomials: dict[tuple[int, ...], list[Node]] = {}
+    stack, count = [(Fraction(1), root)], 0
+    while stack:
+        weight, node = stack.pop()
+        factors = []
+        for factor in n.operands(node, "mul"):
+            value = factor.value
+            if factor.op != "num" or factor.flags or type(value) is float and looks_rounded(value):
+                factors.append(factor)
+            else:
+                weight *= as_typed(value) if isinstance(value, float) else value
+        if len(factors) == 1 and factors[0].op == "add":
+            stack += [(weight, term) for term in reversed(n.operands(factors[0], "add"))]
+            continue
+        factors = [_unsigned(factor) for factor in factors if (weight := weight * _sign(factor))]
+        key = tuple(sorted(map(id, factors)))
+        weights[key] = weights.get(key, Fraction(0)) + weight
+        monomials.setdefault(key, factors)
+        count += 1
+    if len(weights) == count and all(weights.values()):
+        return root
+    return n.total(_product(n.number(weights[key]), monomials[key]) for key in weights)
+
+
+def _sign(factor: Node) -> int:
+    negative = factor.op == "num" and (factor.value.real, factor.value.imag) < (0, 0)
+    return -1 if negative else 1
+
+
+def _unsigned(factor: Node) -> Node:
+    return neg(factor) if _sign(factor) < 0 else factor
+
+
+def _product(weight: Node, factors: Iterable[Node]) -> Node:
+    result = ONE
+    for factor in factors:
+        result = mul(result, factor)
+    return mul(weight, result)
+
+
+def normal_form(operator: Node) -> Gradient:
+    """An operator's coefficient for each derivative of its operand; none is ZERO."""
+    gradient = gradients([expand(operator)])[0]
+    collected = {leaf: collect(slope) for leaf, slope in gradient.items() if leaf.op == "jet"}
+    return {leaf: slope for leaf, slope in collected.items() if slope is not ZERO}
+
+
+def bind_symbols(root: Node, names: str) -> Node:
+    """Say which variable each lone SymPy symbol is: its namesake in `names`, or else the first."""
+    if not root.flags & n.LOOSE:
+        return root
+
+    def rule(node: Node) -> Node:
+        if node.op != "var":
+            return node
+        name = node.value[1:]
+        return n.VAR[name if name and name in names else names[0]]
+
+    return rewrite([root], n.LOOSE, rule)[0]
+
+
+def require_variables(root: Node, names: str, what: str) -> Node:
+    """Bind lone SymPy symbols, and refuse any variable outside `names`."""
+    root = bind_symbols(root, names or "x")
+    for name, variable in n.VAR.items():
+        if root.flags & variable.flags and name not in names:
+            allowed = f"may depend only on {', '.join(names)}" if names else "must be a number"
+            raise ProblemError(f"{what} {allowed}, but it depends on {name}")
+    return root

@@ -1,0 +1,220 @@
+"""What the tree says about known functions: where they switch, blow up or are steep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.optimize
+
+from .._arithmetic import Arithmetic, Array, Scalar
+from .._errors import ProblemError
+from .._fun.algebra import graded_points
+from .._fun.pieces import Pieces, merge_edges
+from .._fun.roots import roots
+from .._fun.subdivide import Sampler, Target
+from .._fun.survey import survey
+from .._spectral.grid import gauss_grid, map_nodes
+from . import nodes as n
+from .calculus import differentiate, expand
+from .nodes import Node
+from .program import Program, stack
+from .sources import FunSource
+
+_X = n.VAR["x"]
+_ROUGH_AT_ZERO = ("abs", "sign", "heaviside", "sqrt", "log")
+_LOCALISED = ("exp", "tanh", "sech", "erf", "arctan", "cosh", "sinh")
+_GENTLE = 30.0  # an argument that varies by less than this hides nothing between 32 nodes
+
+
+def sampler(functions: Sequence[Node]) -> Sampler:
+    program = Program(functions)
+    return lambda points, ar: stack(program(ar, {_X: points}), points.shape, ar)
+
+
+def describe(functions: Sequence[Node], edges: Array, ar: Arithmetic, name: str) -> Target:
+    """Known functions of x between `edges`, with their breakpoints and places to look closely."""
+    functions = [expand(function) for function in functions]
+    finder = _Finder(edges, ar, name)
+    for node in n.postorder(functions, lambda node: node.degree == np.inf):
+        if node.degree > 16:
+            finder.visit(node)
+    opaque = any(function.flags & n.OPAQUE for function in functions)
+    return Target(sampler(functions), finder.breaks, finder.seams, finder.probes(), opaque, 0, name)
+
+
+class _Finder:
+    """Visits inner nodes first, so that each argument is smooth between the breaks so far."""
+
+    def __init__(self, edges: Array, ar: Arithmetic, name: str) -> None:
+        self.breaks, self.ar, self.name = edges, ar, name
+        self.seams: Array = np.empty(0)
+        self.centres: list[Array] = []
+        self.seen: set[Node] = set()
+
+    def probes(self) -> Array:
+        if not self.centres:
+            return np.empty(0)
+        centres = np.unique(np.concatenate(self.centres))
+        return graded_points(centres, float(self.breaks[0]), float(self.breaks[-1]))
+
+    def visit(self, node: Node) -> None:
+        op, args = node.op, node.args
+        if op in ("lt", "le"):
+            self.split_at_zeros(n.sub(*args))
+        elif op == "div" or op == "pow" and not n.is_natural(args[1]):
+            base = args[op == "div"]
+            self.split_at_zeros(base)
+            self.look_closely(base, relative=True)
+            if op == "pow":
+                self.look_closely(args[1])
+        elif op == "pow" and args[1].value > 16:
+            self.look_closely(n.mul(args[1], args[0]))
+        elif op == "call" and node.value in _ROUGH_AT_ZERO:
+            self.split_at_zeros(args[0])
+        elif op == "call" and node.value in _LOCALISED:
+            self.look_closely(args[0])
+        elif op == "source" and isinstance(node.value, FunSource):
+            self.follow(node.value.pieces, args[0])
+        elif op == "source":
+            for argument in args:
+                self.look_closely(argument)
+
+    def follow(self, pieces: Pieces, argument: Node) -> None:
+        """Start from a Fun's own mesh, and break where it is rough."""
+        inner, rough = self.ar.array(pieces.edges[1:-1]), pieces.rough_edges()
+        if argument.degree == 1:
+            offset, slope = self._line(argument, self.ar)
+            inner = (inner - offset) / slope
+            self.breaks = merge_edges(self.breaks, inner[rough], self.ar)
+            self.seams = np.append(self.seams, self.ar.to_double(inner))
+        elif len(inner):
+            ends = self.ar.to_double(self.breaks[[0, -1]])
+            self.centres.append(np.linspace(ends[0], ends[1], 200))
+
+    def split_at_zeros(self, node: Node) -> None:
+        for factor in _vanishing_factors(node):
+            if factor not in self.seen:
+                self.seen.add(factor)
+                self.breaks = merge_edges(self.breaks, self._zeros(factor), self.ar)
+
+    def look_closely(self, node: Node, relative: bool = False) -> None:
+        """If `node` is steep, note where a function of it can have a narrow feature."""
+        if not node.degree or relative and node.degree == 1:
+            return
+        shadow = self.ar.shadow
+        ends = shadow.array(self.breaks[[0, -1]])
+        points = map_nodes(gauss_grid(64, shadow).nodes, ends[:1], ends[1:])[0]
+        values = sampler([node])(points, shadow)[0]
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return
+        if relative:
+            steep = np.abs(values).max() > _GENTLE * np.abs(values).min()
+        else:
+            steep = np.ptp(values.real) > _GENTLE
+        if not steep:
+            return
+        self.centres.append(ends)
+        for part in n.postorder([node]):
+            if part.degree == 1 and not part.flags & n.COMPLEX:
+                offset, slope = self._line(part, shadow)
+                self.centres.append(np.array([-offset / slope] if slope else []))
+        pieces = self._approximate(node) if node.degree > 1 else None
+        if pieces is not None:
+            real = pieces.with_coef(pieces.coef.real)
+            self.centres += [roots(real)[:500], roots(real.derivative())[:500]]
+
+    def _line(self, node: Node, ar: Arithmetic) -> list[Scalar]:
+        return Program([node, differentiate(node)])(ar, {_X: ar.number(0)})
+
+    def _approximate(self, node: Node) -> Pieces | None:
+        """A series in double precision, without the panels next to a pole."""
+        opaque = bool(node.flags & n.OPAQUE)
+        target = Target(sampler([node]), self.breaks, self.seams, self.probes(), opaque, 0, self.name)
+        try:
+            _, partition = survey(target, self.ar, 30, local=True)
+        except ProblemError:
+            # It may be undefined only where another branch applies. If not, sampling the whole
+            # function reports it.
+            return None
+        coef = partition.coef[0] * partition.resolved[:, None]
+        size = np.abs(coef).max(axis=1)
+        pieces = Pieces(partition.edges, coef, self.ar.shadow)
+        pieces = pieces.chopped(np.maximum(size * 4e-16, partition.error[0] * 2))
+        return pieces.with_coef(pieces.coef / np.where(size, size, 1)[:, None])
+
+    def _zeros(self, node: Node) -> Array:
+        ar = self.ar
+        if node.degree == 1:
+            offset, slope = self._line(node, ar)
+            if not slope or (offset / slope).imag:
+                return self.breaks[:0]
+            return ar.array([(-offset / slope).real + 0])
+        pieces = self._approximate(node)
+        found = self._sign_changes(node) if pieces is None else roots(pieces)
+        if ar.dps:
+            return self._sharpen(node, found)
+        # A root of the series is good to some ulps; a jump must be at the function's own.
+        sample = sampler([node])
+        scale = self.breaks[-1] - self.breaks[0]
+        for i, root in enumerate(found):
+            if abs(root) < 1e-7 * scale and sample(np.zeros(1), ar)[0, 0] == 0:
+                found[i] = 0
+                continue
+            bracket = np.clip(root + np.array([-1e-9, 1e-9]) * scale, *self.breaks[[0, -1]])
+            values = sample(bracket, ar)[0]
+            if values.dtype.kind == "f" and np.sign(values).prod() < 0:
+                found[i] = _bisect(sample, *bracket, ar)
+        return found
+
+    def _sign_changes(self, node: Node) -> Array:
+        shadow, sample = self.ar.shadow, sampler([node])
+        points = np.linspace(*shadow.array(self.breaks[[0, -1]]), 4098)[1:-1]
+        signs = np.sign(sample(points, shadow)[0].real)
+        cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+        return np.array([_bisect(sample, points[i], points[i + 1], shadow) for i in cells])
+
+    def _sharpen(self, node: Node, found: Array) -> Array:
+        """Take roots from double to high precision, by the secant method."""
+        ar, sample = self.ar, sampler([node])
+        scale = self.breaks[-1] - self.breaks[0]
+        result = []
+        for root in ar.array(found):
+            inward = 1 if root < self.breaks[0] + scale / 2 else -1
+            a, b = root + scale * (inward * 2.0**-40), root
+            fa, fb = sample(ar.array([a, b]), ar)[0]
+            for _ in range(2 * ar.bits):
+                if not fb or fa == fb or abs(b - a) <= scale * ar.eps:
+                    break
+                step = (fb * (b - a) / (fb - fa)).real
+                if not abs(step) < scale * 1e-6:
+                    break
+                a, fa, b = b, fb, min(max(b - step, self.breaks[0]), self.breaks[-1])
+                fb = sample(ar.array([b]), ar)[0, 0]
+            near = self.breaks[np.abs(self.breaks - b) <= scale * ar.eps * 1e4]
+            result.append(near[0] if len(near) else b * (abs(b) > scale * ar.eps * 1e4))
+        return ar.array(result)
+
+
+def _bisect(sample: Sampler, left: float, right: float, ar: Arithmetic) -> float:
+    def value(point: float) -> float:
+        return float(sample(np.array([point]), ar)[0, 0].real)
+
+    return float(scipy.optimize.brentq(value, left, right, xtol=1e-300, rtol=8.9e-16, disp=False))
+
+
+def _vanishing_factors(node: Node) -> list[Node]:
+    """The simplest subtrees whose zeros together are those of `node`."""
+    found, pending = [], [node]
+    while pending:
+        node = pending.pop()
+        if not node.degree or node.op == "call" and node.value in ("exp", "cosh", "sech"):
+            continue
+        if node.op == "mul":
+            pending += node.args
+        elif node.op in ("div", "pow") or node.op == "call" and node.value in ("sqrt", "abs"):
+            pending.append(node.args[0])
+        else:
+            found.append(node)
+    return found

@@ -1,0 +1,165 @@
+"""Linear functionals: operators that have been evaluated or integrated."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._errors import ProblemError
+from .._fun.fun import Fun
+from .._limits import MAX_ORDER, whole_number
+from . import nodes as n
+from .base import Symbolic
+from .calculus import act, expand, rewrite, substitute
+from .convert import require_node, to_node
+from .expr import Equation, Expr, evaluation
+from .nodes import OPERAND, Node
+from .operators import Operator, as_operator
+from .program import Program, constant_value
+
+
+def _scalar(value: Any) -> Node | None:
+    """A functional's tree, or that of something with one value all over the domain."""
+    if isinstance(value, Functional):
+        return value._node
+    node = to_node(value, "t" if callable(value) else "x")
+    if node is not None and node.flags & (n.X | n.FIELD):
+        raise ProblemError(
+            "a functional gives a number, so it cannot be added to, scaled by or compared with a "
+            "function of x; to weight the unknown, put the function after it: integral()*x"
+        )
+    return node
+
+
+class Functional(Symbolic):
+    """A linear map from functions to numbers. Compared with `==`, it is a condition.
+
+    Functionals add and scale, and `F * A` applies the operator or multiplier A first.
+
+    Examples
+    --------
+    >>> from birkop import Fun, at, x
+    >>> print(f"{(at(1) + 2 * at(1, 1))(Fun(x**2)):.12f}")
+    5.000000000000
+    """
+
+    __slots__ = ()
+    __hash__ = Symbolic.__hash__
+
+    def __pos__(self) -> Functional:
+        return self
+
+    def __neg__(self) -> Functional:
+        return Functional._of(n.neg(self._node))
+
+    def __add__(self, other: Any) -> Functional:
+        node = _scalar(other)
+        return NotImplemented if node is None else Functional._of(n.add(self._node, node))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Functional:
+        node = _scalar(other)
+        return NotImplemented if node is None else Functional._of(n.sub(self._node, node))
+
+    def __rsub__(self, other: Any) -> Functional:
+        return (-self).__add__(other)
+
+    def __mul__(self, other: Any) -> Functional:
+        node = as_operator(other)
+        return NotImplemented if node is None else Functional._of(act(self._node, node))
+
+    def __rmul__(self, other: Any) -> Functional:
+        node = None if isinstance(other, Functional) else _scalar(other)
+        return NotImplemented if node is None else Functional._of(n.mul(node, self._node))
+
+    def __truediv__(self, other: Any) -> Functional:
+        node = None if isinstance(other, Functional) else _scalar(other)
+        return NotImplemented if node is None else Functional._of(n.div(self._node, node))
+
+    def __eq__(self, other: object) -> Any:
+        node = _scalar(other)
+        return NotImplemented if node is None else Equation._of(n.make("eq", (self._node, node)))
+
+    def __call__(self, g: Any) -> Any:
+        """Apply the functional: a Fun gives a number, and anything else an expression."""
+        if isinstance(g, Fun):
+            return self._measure(g)
+        argument = require_node(g, "a functional's argument")
+        if argument.flags & n.UNKNOWN:
+            return Expr._of(act(self._node, argument))
+
+        def rule(node: Node) -> Node:
+            if node.op == "integral":
+                raise ProblemError("an integral needs a domain; apply the functional to a Fun")
+            if node.op != "at":
+                return node
+            return substitute(expand(act(node.args[0], argument)), {n.VAR["x"]: node.args[1]})
+
+        return Expr._of(rewrite([self._node], n.FUNCTIONAL, rule)[0])
+
+    def _measure(self, u: Fun) -> Any:
+        ar, program = u._pieces.ar, Program([self._node])
+        values = {}
+        for atom in program.inputs:
+            if atom.op not in ("at", "integral"):
+                raise ProblemError(f"{self} has no value, because it contains an unknown or t")
+            inner = Operator._of(atom.args[0])(u)
+            if atom.op == "integral":
+                values[atom] = inner._pieces.integral()
+            else:
+                point = inner._limits(*[constant_value(atom.args[1], ar)] * 2)
+                values[atom] = inner._pieces(point, atom.value or "right")[0]
+        return ar.export(program(ar, values)[0])
+
+
+def at(a: Any, k: int = 0, side: str | None = None) -> Functional:
+    """The k-th derivative at a point.
+
+    Parameters
+    ----------
+    a : number or constant expression
+        Any point of the domain.
+    k : int
+        The order of the derivative.
+    side : {None, "left", "right"}
+        Which limit to take at a jump.
+
+    Returns
+    -------
+    functional
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, at
+    >>> u = BVP(D**2, bc=[at(0) == 1, at(0.5, 1) == 2]).solve(0)
+    >>> print(f"{u(1):.12f}")
+    3.000000000000
+    """
+    return Functional._of(evaluation(n.jet("", whole_number(k, "k", 0, MAX_ORDER)), a, side))
+
+
+def integral(g: Any = None) -> Any:
+    """The integral over the domain.
+
+    Parameters
+    ----------
+    g : expression, operator or Fun, optional
+        What to integrate. The default is the unknown of a linear problem.
+
+    Returns
+    -------
+    functional, expression or number
+        A functional without `g` or for an operator, an expression for an expression in unknowns,
+        and a number for a Fun.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, integral
+    >>> u = BVP(D, bc=integral() == 1).solve(0)
+    >>> print(f"{u(0):.12f}")
+    0.500000000000
+    """
+    whole = Functional._of(n.make("integral", (OPERAND,)))
+    if g is None:
+        return whole
+    return whole * g if isinstance(g, Operator) else whole(g)

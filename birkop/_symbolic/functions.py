@@ -1,0 +1,108 @@
+"""The functions of the language."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import DOUBLE
+from .._errors import ProblemError
+from .._fun.fun import Fun
+from . import nodes as n
+from .convert import require_node
+from .expr import Expr, Test
+
+_DOCSTRING = """{summary}
+
+    Parameters
+    ----------
+    g : number, expression, function, Fun or array
+
+    Returns
+    -------
+    expression, Fun or ndarray
+        A Fun for a Fun and an array for an array. Otherwise an expression, so that the function of
+        a number stays exact.
+
+    Examples
+    --------
+    >>> from birkop import {name}, x
+    >>> print(f"{{{name}(2 * x)(0.25):.6f}}")
+    {example}
+    """
+
+
+def _function(name: str, summary: str, example: str) -> Callable[[Any], Any]:
+    def function(g: Any) -> Any:
+        if isinstance(g, Fun):
+            return g._apply(name)
+        if isinstance(g, (list, tuple)) or isinstance(g, np.ndarray) and g.ndim:
+            return DOUBLE.function(name)(DOUBLE.array(g))
+        return Expr._of(n.call(name, require_node(g, f"the argument of {name}")))
+
+    function.__name__ = function.__qualname__ = name
+    function.__module__ = "birkop"
+    function.__doc__ = _DOCSTRING.format(name=name, summary=summary, example=example)
+    function._tree_name = name  # type: ignore[attr-defined]
+    return function
+
+
+exp = _function("exp", "The exponential.", "1.648721")
+log = _function("log", "The natural logarithm.", "-0.693147")
+sqrt = _function("sqrt", "The square root.", "0.707107")
+sin = _function("sin", "The sine.", "0.479426")
+cos = _function("cos", "The cosine.", "0.877583")
+tan = _function("tan", "The tangent.", "0.546302")
+sinh = _function("sinh", "The hyperbolic sine.", "0.521095")
+cosh = _function("cosh", "The hyperbolic cosine.", "1.127626")
+tanh = _function("tanh", "The hyperbolic tangent.", "0.462117")
+sech = _function("sech", "The hyperbolic secant.", "0.886819")
+arctan = _function("arctan", "The inverse tangent.", "0.463648")
+erf = _function("erf", "The error function.", "0.520500")
+sign = _function("sign", "The sign: -1, 0 or 1.", "1.000000")
+heaviside = _function("heaviside", "The unit step: 0, then 1/2 at zero, then 1.", "1.000000")
+
+
+def piecewise(*branches: tuple[Any, Any]) -> Expr:
+    """The value of the first branch whose test holds.
+
+    Parameters
+    ----------
+    *branches : (value, test)
+        A test is a comparison such as `x < 0.75`, several joined by `&`, `|` and `~`, or `True`.
+        Where no test holds, the function is undefined.
+
+    Returns
+    -------
+    expression
+
+    Examples
+    --------
+    >>> from birkop import piecewise, x
+    >>> piecewise((1, x < 0.75), (2, True))([0.5, 1])
+    array([1., 2.])
+    """
+    parts: list[n.Node] = []
+    for branch in branches:
+        if not isinstance(branch, (tuple, list)) or len(branch) != 2:
+            raise ProblemError(f"each branch of piecewise is a pair (value, test), got {branch!r}")
+        value, test = require_node(branch[0], "the value of a branch"), _test(branch[1])
+        if test is not n.ZERO:
+            parts += [value, test]
+        if test is n.ONE:
+            break
+    if not parts:
+        raise ProblemError("piecewise needs a branch whose test can hold, such as (1, True)")
+    return Expr._of(n.branches(parts))
+
+
+def _test(test: Any) -> n.Node:
+    if isinstance(test, (bool, np.bool_)):
+        return n.ONE if test else n.ZERO
+    if isinstance(test, Test):
+        return test._node
+    if getattr(test, "is_Relational", False) or getattr(test, "is_Boolean", False):
+        return require_node(test, "a test")
+    raise ProblemError(f"a test in piecewise is a comparison such as x < 0, or True; got {test!r}")

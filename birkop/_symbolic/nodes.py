@@ -1,0 +1,320 @@
+"""The tree: immutable, interned nodes, and the builders that keep it small.
+
+Equal subtrees are one object, so identity is equality and common subexpressions are shared. Sums
+and products are binary, and every walk is a loop, so a long sum costs no stack.
+
+| op | args | value |
+|---|---|---|
+| num | | an int, Fraction, float or complex, unrounded |
+| pi | | |
+| var | | "x", "y", "z" or "t"; with "~" in front, a lone SymPy symbol of that name |
+| add, mul, div, pow | two | |
+| call | one | the name of an elementary function |
+| source | any | a `Source`: a callable, Fun, series or special function |
+| piecewise | value, test, value, test, ... | |
+| lt, le, and, or, not | two, or one | |
+| jet | | (name, (kx, ky, kz)): an unknown function or one of its derivatives |
+| const | | the name of an unknown number |
+| diff | one | the axis: a derivative not yet expanded, which may hide a delta |
+| at | expression, point | the side, or None |
+| integral | one | |
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+from weakref import WeakValueDictionary
+
+from .._errors import ProblemError
+from .._limits import MAX_DEPTH, MAX_ORDER
+
+# What a subtree contains, as bits of `Node.flags`.
+X, Y, Z, T, LOOSE, FIELD, CONSTANT, FUNCTIONAL, ROUGH, OPAQUE, COMPLEX, DIFF, SOURCE = (
+    1 << bit for bit in range(13)
+)
+VARIABLES = X | Y | Z | T | LOOSE
+UNKNOWN = FIELD | CONSTANT | FUNCTIONAL
+AXES = "xyz"
+TESTS = ("lt", "le", "and", "or", "not")
+
+
+class Node:
+    """One operation of an expression.
+
+    Attributes
+    ----------
+    order : int
+        A bound on the derivatives taken of unknown functions; -1 without any.
+    degree : float
+        The degree as a polynomial in the variables, or infinity.
+    """
+
+    __slots__ = ("op", "args", "value", "flags", "order", "degree", "depth", "__weakref__")
+    op: str
+    args: tuple[Node, ...]
+    value: Any
+    flags: int
+    order: int
+    degree: float
+    depth: int
+
+    def __reduce__(self) -> Any:
+        nodes = postorder([self])  # flat, since pickle would recurse along a long sum
+        place = {node: i for i, node in enumerate(nodes)}
+        return _unflatten, ([(n.op, [place[a] for a in n.args], n.value) for n in nodes],)
+
+
+def _unflatten(records: list[tuple[str, list[int], Any]]) -> Node:
+    nodes: list[Node] = []
+    for op, args, value in records:
+        nodes.append(make(op, tuple(nodes[i] for i in args), value))
+    return nodes[-1]
+
+
+_interned: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+_VARIABLE_FLAGS = {"x": X, "y": Y, "z": Z, "t": T}
+
+
+def make(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
+    """The node with these parts, without any simplification."""
+    # The key holds ids, or a dead chain of nodes would be freed one nested callback at a time.
+    key = (op, type(value), value, *map(id, args))
+    node = _interned.get(key)
+    if node is not None:
+        return node
+    flags, order, depth, degree = 0, -1, 0, 0.0
+    chain = op in ("add", "mul")
+    for arg in args:
+        flags |= arg.flags
+        if arg.order > order:
+            order = arg.order
+        depth = max(depth, arg.depth + (not chain or arg.op != op))
+        degree = degree + arg.degree if op == "mul" else max(degree, arg.degree)
+    if not chain:
+        flags, order, depth, degree = _traits(op, args, value, flags, order, depth, degree)
+    if depth > MAX_DEPTH:
+        raise ProblemError(
+            f"this expression is nested more than {MAX_DEPTH} deep, which is past the limit; "
+            "write the inner part as a Python function or a Fun"
+        )
+    node = Node()
+    node.op, node.args, node.value = op, args, value
+    node.flags, node.order, node.depth, node.degree = flags, order, depth, degree
+    _interned[key] = node
+    return node
+
+
+def _traits(
+    op: str, args: tuple[Node, ...], value: Any, flags: int, order: int, depth: int, degree: float
+) -> tuple[int, int, int, float]:
+    """Adjust what a node inherits from its arguments."""
+    polynomial = False
+    if op == "num":
+        flags = COMPLEX * isinstance(value, complex)
+    elif op == "var":
+        flags, degree, polynomial = _VARIABLE_FLAGS.get(value, LOOSE), 1, True
+    elif op == "jet":
+        flags, order = FIELD, sum(value[1])
+    elif op == "const":
+        flags = CONSTANT
+    elif op == "div":
+        polynomial = not args[1].degree
+    elif op == "pow":
+        if is_natural(args[1]):
+            degree, polynomial = args[0].degree * min(args[1].value, 10**6), True
+        else:
+            flags |= ROUGH * (args[1].op == "num" and not isinstance(args[1].value, int))
+    elif op == "call":
+        flags |= ROUGH * (value in ("abs", "sign", "heaviside", "sqrt") and degree > 0)
+        flags &= ~COMPLEX if value in ("abs", "real", "imag") else -1
+    elif op == "source":
+        flags |= value.flags | SOURCE
+    elif op == "piecewise":
+        flags, depth = flags | ROUGH, depth + 7  # its branches are evaluated recursively
+    elif op == "diff":
+        flags, order = flags | DIFF, order + (order >= 0)
+    elif op in ("at", "integral"):
+        unknown = FUNCTIONAL * bool(flags & UNKNOWN)
+        flags, order, degree = flags & ~(FIELD | X) | unknown, -1, 0
+    if order > MAX_ORDER:
+        raise ProblemError(f"derivatives of order above {MAX_ORDER} are past the limit")
+    if not flags & (VARIABLES | UNKNOWN):
+        flags &= ~ROUGH
+    return flags, order, depth, degree if polynomial or not degree else math.inf
+
+
+def postorder(roots: Iterable[Node], enter: Callable[[Node], Any] | None = None) -> list[Node]:
+    """Each node once, after its arguments. The arguments of a node that fails `enter` are left."""
+    seen: set[Node] = set()
+    result = []
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            result.append(node)
+        elif node not in seen:
+            seen.add(node)
+            if node.args and (enter is None or enter(node)):
+                stack.append((node, True))
+                stack.extend([(arg, False) for arg in reversed(node.args)])
+            else:
+                result.append(node)
+    return result
+
+
+def operands(node: Node, op: str) -> list[Node]:
+    """The terms of a sum, or the factors of a product, from left to right."""
+    found, stack = [], [node]
+    while stack:
+        node = stack.pop()
+        if node.op == op:
+            stack.extend(reversed(node.args))
+        else:
+            found.append(node)
+    return found
+
+
+def is_natural(node: Node) -> bool:
+    return node.op == "num" and isinstance(node.value, int) and node.value >= 0
+
+
+def is_constant(node: Node) -> bool:
+    """Whether this is a known number."""
+    return not node.flags & (VARIABLES | UNKNOWN)
+
+
+def _rational(node: Node) -> bool:
+    return node.op == "num" and isinstance(node.value, (int, Fraction))
+
+
+def number(value: int | Fraction | float | complex) -> Node:
+    if isinstance(value, (float, complex)):
+        if not cmath.isfinite(value):
+            raise ProblemError(f"the data must be finite, got {value}")
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e14:
+            value = int(value)
+    elif value.denominator == 1:
+        value = int(value)
+    return make("num", (), value)
+
+
+ZERO, ONE, MINUS_ONE, TWO, HALF = (number(v) for v in (0, 1, -1, 2, Fraction(1, 2)))
+PI = make("pi")
+VAR = {name: make("var", (), name) for name in "xyzt"}
+
+
+def jet(name: str, orders: int | tuple[int, ...] = 0) -> Node:
+    return make("jet", (), (name, (orders, 0, 0) if isinstance(orders, int) else orders))
+
+
+# The unnamed unknown that operators and functionals act on.
+OPERAND = jet("")
+
+
+def add(a: Node, b: Node) -> Node:
+    if a is ZERO or b is ZERO:
+        return b if a is ZERO else a
+    if _rational(a) and _rational(b):
+        return number(a.value + b.value)
+    return make("add", (a, b))
+
+
+def mul(a: Node, b: Node) -> Node:
+    if b.op == "num" and a.op != "num" or b is MINUS_ONE:
+        a, b = b, a
+    if a is ZERO or b is ONE:
+        return a
+    if b is ZERO or a is ONE:
+        return b
+    if a.op == "num":
+        # Floats are not multiplied out, because each stands for its own decimal.
+        if b.op == "num" and (a is MINUS_ONE or _rational(a) and _rational(b)):
+            return number(-b.value if a is MINUS_ONE else a.value * b.value)
+        if b.op == "mul" and b.args[0].op == "num":
+            lead = mul(a, b.args[0])
+            if lead.op == "num":
+                return mul(lead, b.args[1])
+    return make("mul", (a, b))
+
+
+def neg(a: Node) -> Node:
+    return mul(MINUS_ONE, a)
+
+
+def sub(a: Node, b: Node) -> Node:
+    return ZERO if a is b else add(a, neg(b))
+
+
+def div(a: Node, b: Node) -> Node:
+    if b is ZERO:
+        raise ProblemError("this expression divides by zero")
+    if a is ZERO or b is ONE:
+        return a
+    if _rational(a) and _rational(b):
+        return number(Fraction(a.value) / b.value)
+    return make("div", (a, b))
+
+
+def power(base: Node, exponent: Node) -> Node:
+    if exponent is ZERO or base is ONE:
+        return ONE
+    if exponent is ONE:
+        return base
+    if base is ZERO and exponent.op == "num" and not exponent.flags:
+        return ZERO if exponent.value > 0 else div(ONE, ZERO)
+    if _rational(base) and exponent.op == "num" and isinstance(exponent.value, int):
+        size = base.value.numerator.bit_length() + base.value.denominator.bit_length()
+        if size * abs(exponent.value) < 20_000:
+            return number(Fraction(base.value) ** exponent.value)
+    return make("pow", (base, exponent))
+
+
+def call(name: str, argument: Node) -> Node:
+    return make("call", (argument,), name)
+
+
+def total(terms: Iterable[Node]) -> Node:
+    result = ZERO
+    for term in terms:
+        result = add(result, term)
+    return result
+
+
+def branches(pairs: Sequence[Node]) -> Node:
+    """A piecewise node from value, test, value, test, ...; the test ONE always holds."""
+    values = set(pairs[::2])
+    if pairs[1] is ONE or values == {ZERO}:
+        return pairs[0]
+    return make("piecewise", tuple(pairs))
+
+
+def diff(node: Node, axis: int = 0) -> Node:
+    """A derivative, unexpanded unless that is trivial."""
+    if node.op == "jet":
+        name, orders = node.value
+        return jet(name, tuple(k + (i == axis) for i, k in enumerate(orders)))
+    if not node.flags & (FIELD | LOOSE | 1 << axis):
+        return ZERO
+    return make("diff", (node,), axis)
+
+
+_BINARY = {"add": add, "mul": mul, "div": div, "pow": power}
+
+
+def rebuild(node: Node, args: Sequence[Node]) -> Node:
+    """The same operation on other arguments."""
+    if all(new is old for new, old in zip(args, node.args)):
+        return node
+    if node.op in _BINARY:
+        return _BINARY[node.op](*args)
+    if node.op == "diff":
+        return diff(args[0], node.value)
+    if node.op == "piecewise":
+        return branches(args)
+    if node.op in ("at", "integral") and args[0] is ZERO:
+        return ZERO
+    return make(node.op, tuple(args), node.value)

@@ -1,0 +1,133 @@
+"""Linear differential operators: trees that are linear in an unnamed unknown."""
+
+from __future__ import annotations
+
+import numbers
+from functools import reduce
+from typing import Any
+
+from .._errors import ProblemError
+from .._fun.fun import Fun
+from .._limits import MAX_ORDER
+from . import nodes as n
+from .base import Symbolic
+from .calculus import act, bind_symbols, normal_form
+from .convert import require_node, to_node
+from .expr import Expr, carry_out
+from .nodes import OPERAND, Node
+
+
+def multiplier(value: Any) -> Node | None:
+    """The tree of a number or function that stands for multiplication by it."""
+    node = to_node(value)
+    if node is not None and node.flags & n.FIELD:
+        raise TypeError(
+            "an operator and an unknown cannot be combined with +, - or *: write D(u) to apply "
+            "the operator, and u*D(u) for a product"
+        )
+    return node
+
+
+def as_operator(value: Any) -> Node | None:
+    if isinstance(value, Operator):
+        return value._node
+    node = multiplier(value)
+    return None if node is None else n.mul(node, OPERAND)
+
+
+class Operator(Symbolic):
+    """A linear differential operator, made from `D` with `+`, `-`, `*`, `/` and `**`.
+
+    A product is a composition, and a number or function stands for multiplication by it.
+
+    Examples
+    --------
+    >>> from birkop import D, x
+    >>> D * x == x * D + 1
+    True
+    """
+
+    __slots__ = ()
+    __hash__ = Symbolic.__hash__
+
+    def __pos__(self) -> Operator:
+        return self
+
+    def __neg__(self) -> Operator:
+        return Operator._of(n.neg(self._node))
+
+    def __add__(self, other: Any) -> Operator:
+        node = as_operator(other)
+        return NotImplemented if node is None else Operator._of(n.add(self._node, node))
+
+    def __radd__(self, other: Any) -> Operator:
+        node = as_operator(other)
+        return NotImplemented if node is None else Operator._of(n.add(node, self._node))
+
+    def __sub__(self, other: Any) -> Operator:
+        node = as_operator(other)
+        return NotImplemented if node is None else Operator._of(n.sub(self._node, node))
+
+    def __rsub__(self, other: Any) -> Operator:
+        node = as_operator(other)
+        return NotImplemented if node is None else Operator._of(n.sub(node, self._node))
+
+    def __mul__(self, other: Any) -> Operator:
+        node = as_operator(other)
+        return NotImplemented if node is None else Operator._of(act(self._node, node))
+
+    def __rmul__(self, other: Any) -> Operator:
+        node = multiplier(other)
+        return NotImplemented if node is None else Operator._of(n.mul(node, self._node))
+
+    def __truediv__(self, other: Any) -> Operator:
+        node = multiplier(other)
+        return NotImplemented if node is None else Operator._of(n.div(self._node, node))
+
+    def __pow__(self, count: Any) -> Operator:
+        if not isinstance(count, numbers.Integral) or int(count) < 0:
+            raise ProblemError(f"an operator's power must be a whole number >= 0, got {count!r}")
+        if int(count) * max(self._node.order, 1) > MAX_ORDER:
+            raise ProblemError(f"the power {count} is past the limit of order {MAX_ORDER}")
+        return Operator._of(reduce(act, [self._node] * int(count)) if count else OPERAND)
+
+    def __eq__(self, other: object) -> bool:
+        node = other._node if isinstance(other, Operator) else to_node(other)
+        if node is None or not isinstance(other, Operator) and node.flags & n.FIELD:
+            return NotImplemented
+        return not normal_form((self - other)._node)
+
+    def __call__(self, g: Any) -> Any:
+        """Apply the operator: a Fun gives a Fun, and anything else an expression.
+
+        Examples
+        --------
+        >>> from birkop import D, x
+        >>> print((x * D**2)(x**3)(2))
+        24.0
+        """
+        if isinstance(g, Fun):
+            terms = [c * g.diff(k) for k, c in enumerate(self.coefficients) if c._node is not n.ZERO]
+            return sum(terms[1:], terms[0]) if terms else 0 * g
+        if isinstance(g, Operator):
+            return self * g
+        argument = require_node(g, "an operator's argument")
+        return Expr._of(carry_out(act(self._node, argument)))
+
+    @property
+    def order(self) -> int:
+        """The highest derivative in the normal form."""
+        return max((leaf.order for leaf in normal_form(self._node)), default=0)
+
+    @property
+    def coefficients(self) -> tuple[Expr, ...]:
+        """The expressions a_k of the normal form a_0 + a_1 D + ... + a_p D**p."""
+        form = normal_form(bind_symbols(self._node, "x"))
+        if any(leaf.value[1][0] != leaf.order for leaf in form):
+            raise ProblemError("only an operator in x alone has a list of coefficients")
+        order = max((leaf.order for leaf in form), default=0)
+        return tuple(Expr._of(form.get(n.jet("", k), n.ZERO)) for k in range(order + 1))
+
+
+D, Dy, Dz = (Operator._of(n.diff(OPERAND, axis)) for axis in range(3))
+Dx = D
