@@ -20,6 +20,9 @@ from ._errors import (
     ProblemError,
 )
 from ._fun.fun import Fun
+from ._problems.bvp import BVP
+from ._problems.system import System
+from ._progress import set_progress
 from ._spectral.lagrange import psdm
 from ._spectral.points import gauss_points, jacobi
 from ._symbolic.boundary import clamped, dirichlet, initial, neumann, periodic, robin
@@ -46,6 +49,7 @@ from ._symbolic.operators import D, Dx, Dy, Dz
 from ._version import __version__ as __version__
 
 __all__ = [
+    "BVP",
     "AccuracyWarning",
     "BirkopError",
     "Constant",
@@ -59,6 +63,7 @@ __all__ = [
     "PrecisionError",
     "PrecisionWarning",
     "ProblemError",
+    "System",
     "Unknown",
     "arctan",
     "at",
@@ -81,6 +86,7 @@ __all__ = [
     "psdm",
     "robin",
     "sech",
+    "set_progress",
     "sign",
     "sin",
     "sinh",

@@ -85,7 +85,9 @@ def composition(
     # Narrow features of the result lie where an operand is zero, largest or smallest.
     shadow = operands[-1].converted(ar.shadow)
     steep = np.abs(np.stack(end_values(shadow.coef))).max() + shadow.bounds.max() > 30
-    centres = np.concatenate([ar.to_double(zeros), roots(shadow.derivative()), shadow.edges[[0, -1]]])
+    centres = np.concatenate(
+        [ar.to_double(zeros), roots(shadow.derivative()), shadow.edges[[0, -1]]]
+    )
 
     def sample(points: Array, working: Arithmetic) -> Array:
         with np.errstate(all="ignore"):

@@ -134,7 +134,9 @@ class Pieces:
 
 def _from_raw(edges: Array, coef: Array, ar: Any) -> Pieces:
     context = ar.context
-    make = np.frompyfunc(lambda v: context.make_mpc(v) if len(v) == 2 else context.make_mpf(v), 1, 1)
+    make = np.frompyfunc(
+        lambda v: context.make_mpc(v) if len(v) == 2 else context.make_mpf(v), 1, 1
+    )
     return Pieces(make(edges), make(coef), ar)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._arithmetic import Arithmetic, Array
 from .grid import Grid, gauss_grid, grid
 from .points import Points
-from .series import end_values, integrate
+from .series import end_values, integrate, moments
 
 _LARGEST_TABLE = 400_000  # entries; larger elements go through the transforms
 
@@ -74,6 +74,11 @@ class Element:
         return np.ascontiguousarray(values.transpose(2, 1, 0))
 
     @cached_property
+    def output_table(self) -> Array:
+        """Shape (W, outputs * m): each unknown function and number itself at the nodes."""
+        return self.value_table[:, self.first_jet].transpose(2, 1, 0).reshape(self.width, -1)
+
+    @cached_property
     def end_table(self) -> Array:
         """Shape (2, K, W): the value of each jet at -1 and at 1."""
         return np.stack(end_values(self.series_table)).transpose(0, 2, 1).copy()
@@ -81,9 +86,13 @@ class Element:
     @cached_property
     def end_rows(self) -> Array:
         """Shape (2, L): T_k at -1 and at 1."""
-        rows = np.ones((2, self.length))
-        rows[0, 1::2] = -1
+        rows = self.ar.zeros((2, self.length)) + 1
+        rows[0, 1::2] *= -1
         return rows
+
+    @cached_property
+    def moments(self) -> Array:
+        return moments(self.length, self.ar)
 
     @cached_property
     def _reach(self) -> Array:

@@ -168,7 +168,9 @@ def initial(*values: Any) -> Boundary:
     """
     if not values:
         raise ProblemError("initial needs at least the value of u at the left end")
-    sides = (SideCondition("left", _derivative(k), _data(v, "initial")) for k, v in enumerate(values))
+    sides = (
+        SideCondition("left", _derivative(k), _data(v, "initial")) for k, v in enumerate(values)
+    )
     return Boundary("initial", tuple(sides))
 
 

@@ -46,7 +46,9 @@ def substitute(root: Node, replacements: dict[Node, Node]) -> Node:
     mask = 0
     for old in replacements:
         mask |= old.flags | n.FUNCTIONAL
-    return rewrite([root], mask, lambda node: node if node.args else replacements.get(node, node))[0]
+    return rewrite([root], mask, lambda node: node if node.args else replacements.get(node, node))[
+        0
+    ]
 
 
 def act(operator: Node, argument: Node) -> Node:
@@ -125,7 +127,9 @@ def _chain(node: Node, slopes: list[Node]) -> Node:
         lower = sub(exponent, ONE)
         if exponent.op == "num" and isinstance(exponent.value, float):
             lower = n.number(as_typed(exponent.value) - 1)
-        result = mul(mul(exponent, power(base, lower)), slopes[0]) if slopes[0] is not ZERO else ZERO
+        result = (
+            mul(mul(exponent, power(base, lower)), slopes[0]) if slopes[0] is not ZERO else ZERO
+        )
         return add(result, mul(mul(node, call("log", base)), slopes[1]))
     if op == "piecewise":
         return n.branches([args[i] if i % 2 else slopes[i] for i in range(len(args))])

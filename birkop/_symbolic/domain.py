@@ -27,7 +27,9 @@ def read_domain(domain: Any) -> tuple[Node, ...]:
         raise ProblemError(f"the domain must be real, got {domain!r}")
     values = [float(constant_value(point, DOUBLE)) for point in points]
     if not all(0 < b - a < np.inf for a, b in zip(values, values[1:])):
-        raise ProblemError(f"the points of the domain must increase from left to right, got {values}")
+        raise ProblemError(
+            f"the points of the domain must increase from left to right, got {values}"
+        )
     return points
 
 

@@ -20,7 +20,20 @@ from .nodes import Node
 from .program import Program, constant_value
 from .sources import FunSource
 
-_NAMED = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "erf", "sign")
+_NAMED = (
+    "exp",
+    "log",
+    "sqrt",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "arctan",
+    "erf",
+    "sign",
+)
 _UFUNC_NODES: dict[str, Callable[..., Node]] = {
     "absolute": lambda a: n.call("abs", a),
     "fabs": lambda a: n.call("abs", a),

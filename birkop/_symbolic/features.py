@@ -131,7 +131,9 @@ class _Finder:
     def _approximate(self, node: Node) -> Pieces | None:
         """A series in double precision, without the panels next to a pole."""
         opaque = bool(node.flags & n.OPAQUE)
-        target = Target(sampler([node]), self.breaks, self.seams, self.probes(), opaque, 0, self.name)
+        target = Target(
+            sampler([node]), self.breaks, self.seams, self.probes(), opaque, 0, self.name
+        )
         try:
             _, partition = survey(target, self.ar, 30, local=True)
         except ProblemError:

@@ -107,7 +107,9 @@ class Operator(Symbolic):
         24.0
         """
         if isinstance(g, Fun):
-            terms = [c * g.diff(k) for k, c in enumerate(self.coefficients) if c._node is not n.ZERO]
+            terms = [
+                c * g.diff(k) for k, c in enumerate(self.coefficients) if c._node is not n.ZERO
+            ]
             return sum(terms[1:], terms[0]) if terms else 0 * g
         if isinstance(g, Operator):
             return self * g

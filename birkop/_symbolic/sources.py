@@ -56,7 +56,9 @@ class FunSource(Source):
             )
 
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
-        pieces = self.pieces.converted(ar) if bool(ar.dps) != bool(self.pieces.ar.dps) else self.pieces
+        pieces = (
+            self.pieces.converted(ar) if bool(ar.dps) != bool(self.pieces.ar.dps) else self.pieces
+        )
         points = pieces.ar.array(values[0])
         finite = pieces.ar.isfinite(points)  # Newton's trial steps may bring NaN
         advice = "a Fun used as data must cover the problem's domain"

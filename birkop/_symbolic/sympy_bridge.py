@@ -120,7 +120,9 @@ def _special(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
         raise ProblemError(f"{expression} has no numerical value; unknowns are made with Unknown")
     if isinstance(expression, sympy.Function):
         # Whole arguments become subtrees, so that the compiler sees how steep they are.
-        parts = [arg for arg in expression.args if isinstance(arg, sympy.Expr) and not arg.is_Integer]
+        parts = [
+            arg for arg in expression.args if isinstance(arg, sympy.Expr) and not arg.is_Integer
+        ]
     else:
         parts = []
     if not parts or expression.xreplace(dict.fromkeys(parts, sympy.Dummy())).free_symbols & (

@@ -1,0 +1,1 @@
+"""From trees to linear systems: linearisation, meshes and collocation."""

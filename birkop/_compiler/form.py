@@ -1,0 +1,248 @@
+"""A problem's linear form: unknowns, and the tables that linearise equations and conditions."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import structural_rank
+
+from .._arithmetic import DOUBLE, Arithmetic, Array
+from .._errors import ProblemError
+from .._fun.arguments import clip_to_domain
+from .._symbolic import nodes as n
+from .._symbolic.calculus import collect, expand, gradients, require_variables, rewrite, substitute
+from .._symbolic.callables import CallableSource
+from .._symbolic.domain import domain_edges
+from .._symbolic.nodes import Node
+from .._symbolic.program import check_digits, constant_value
+from .flux import Flux, find_flux, hides_delta
+from .linearise import Linearisation
+from .statement import read_conditions
+
+
+class Form:
+    """Equations and conditions on a domain. A scalar linear problem is the 1 x 1 case.
+
+    Parameters
+    ----------
+    stated : list of Node
+        The equations' residuals, with derivatives still unexpanded.
+    bc : object
+        The user's conditions.
+    domain : tuple of Node
+    least_order : int
+        Discretise the unknown as if it had at least this order.
+    variables : str
+        What the conditions may depend on.
+
+    Attributes
+    ----------
+    orders : dict
+        The name of each unknown function, and its highest derivative.
+    numbers : list of str
+        The names of the unknown numbers.
+    jets : dict
+        Each jet's and unknown number's place in an `Element`.
+    equations, conditions : Linearisation
+    atoms : dict
+        For each point value or integral in the conditions, the linearisation of what it is of.
+    """
+
+    def __init__(
+        self,
+        stated: Sequence[Node],
+        bc: Any,
+        domain: tuple[Node, ...],
+        least_order: int = 0,
+        variables: str = "",
+    ) -> None:
+        self.stated = [require_variables(node, "x", "the equation") for node in stated]
+        self.bc, self.domain, self.least_order = bc, domain, least_order
+        self.equations, self.orders, numbers = _tabulate(self.stated, least_order)
+        residuals = read_conditions(bc, self.orders, (domain[0], domain[-1]), variables)
+        self.conditions = Linearisation(residuals)
+        self.atoms: dict[Node, Linearisation | None] = {}
+        for leaf in self.conditions.with_slopes.inputs:
+            if leaf.op == "const":
+                numbers[leaf] = None
+            elif leaf.op != "var":
+                self._add_atom(leaf, numbers)
+        self.numbers = [leaf.value for leaf in numbers]
+        if clash := set(self.numbers) & set(self.orders):
+            raise ProblemError(f"{clash.pop()!r} names both an Unknown and a Constant")
+        leaves = [n.jet(name, k) for name, p in self.orders.items() for k in range(p + 1)]
+        self.jets = {leaf: i for i, leaf in enumerate([*leaves, *numbers])}
+        parts = [self.equations, self.conditions, *filter(None, self.atoms.values())]
+        self.linear = all(all(part.linear) for part in parts)
+        self._points: dict[Arithmetic, dict[Node, Any]] = {}
+        self.points(DOUBLE)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_points": {}}
+
+    def _add_atom(self, atom: Node, numbers: dict[Node, None]) -> None:
+        inner = atom.args[0]
+        if inner.flags & n.FUNCTIONAL:
+            raise ProblemError("a point value or integral inside another is not supported")
+        self.atoms[atom] = None if inner.op == "jet" else Linearisation([inner])
+        for leaf in n.postorder([inner]):
+            if leaf.op == "const":
+                numbers[leaf] = None
+            elif leaf.op == "jet" and leaf.value[0] not in self.orders:
+                raise ProblemError(f"a condition uses {leaf.value[0]}, which is in no equation")
+            elif leaf.op == "jet" and leaf.order > self.orders[leaf.value[0]]:
+                raise ProblemError(
+                    f"a condition uses derivative {leaf.order} of {leaf.value[0] or 'the unknown'}"
+                    f", but the equation has order {self.orders[leaf.value[0]]}; differentiate the "
+                    "equation to restate that condition in lower derivatives"
+                )
+
+    def points(self, ar: Arithmetic) -> dict[Node, Any]:
+        """The value of each point at which a condition is taken."""
+        if ar not in self._points:
+            found = {atom.args[1] for atom in self.atoms if atom.op == "at"}
+            ends = ar.array([constant_value(self.domain[i], ar) for i in (0, -1)])
+            values = {self.domain[0]: ends[0], self.domain[-1]: ends[1]}
+            for point in found - set(values):
+                where = ar.array([constant_value(point, ar)])
+                values[point] = clip_to_domain(where, ends, "a condition must lie inside it")[0]
+            self._points[ar] = values
+        return self._points[ar]
+
+    @property
+    def needed(self) -> int:
+        """How many conditions determine a solution."""
+        return sum(self.orders.values()) + len(self.numbers)
+
+    def check_counts(self) -> None:
+        """Raise ProblemError unless there are as many equations and conditions as needed."""
+        orders, given = self.orders, len(self.conditions.residuals)
+        if len(self.stated) != len(orders):
+            raise ProblemError(
+                f"there must be one equation for each unknown function ({', '.join(orders)}): "
+                f"expected {len(orders)}, got {len(self.stated)}"
+            )
+        if len(orders) > 1:
+            self._check_solvable_for_highest()
+        if given != self.needed:
+            parts = [f"{p} for {name} (order {p})" for name, p in orders.items()]
+            parts += [f"1 for the constant {name}" for name in self.numbers]
+            subject = "this system" if len(parts) > 1 else f"an order-{self.needed} equation"
+            raise ProblemError(
+                f"{subject} needs {self.needed} condition{'s' * (self.needed != 1)}, got {given}"
+                + (f". It takes {', '.join(parts)}" if len(parts) > 1 else "")
+                + ("; add to bc" if given < self.needed else "; remove some from bc")
+            )
+
+    def _check_solvable_for_highest(self) -> None:
+        tops = [n.jet(name, p) for name, p in self.orders.items()]
+        pattern = np.array([[top in row for top in tops] for row in self.equations.table], float)
+        if structural_rank(csr_matrix(pattern)) < len(tops):
+            raise ProblemError(
+                "these equations cannot be solved for the highest derivative of each unknown, "
+                "which is not supported; differentiate the equations of lower order, and add "
+                "their original forms at one point to bc"
+            )
+
+    def forced(self, forcing: Node) -> Form:
+        """The same single equation with `forcing` on its right-hand side."""
+        if forcing is n.ZERO:
+            return self
+        form = copy.copy(self)
+        form._points = self._points
+        form.stated = [n.sub(self.stated[0], forcing)]
+        residual = n.sub(self.equations.residuals[0], expand(forcing))
+        form.equations = Linearisation([residual], self.equations.table)
+        form.equations.linear = self.equations.linear
+        for derived in ("fluxes", "flux_terms", "data"):
+            vars(form).pop(derived, None)
+        return form
+
+    def prepared(self, ar: Arithmetic) -> tuple[Form, Array]:
+        """The form and the domain's points in `ar`, with differentiated callables made series."""
+        edges = domain_edges(self.domain, ar)
+        check_digits(self.stated + self.conditions.residuals, ar)
+        if not any(node.flags & n.OPAQUE and node.flags & n.DIFF for node in self.stated):
+            return self, edges
+        inside = [node for node in n.postorder(self.stated) if node.op == "diff"]
+        series = {
+            node: node.value.approximation(edges, ar)(n.VAR["x"])
+            for node in n.postorder(inside)
+            if isinstance(node.value, CallableSource) and node.args == (n.VAR["x"],)
+        }
+        stated = rewrite(self.stated, n.OPAQUE, lambda node: series.get(node, node))
+        return Form(stated, self.bc, self.domain, self.least_order), edges
+
+    @cached_property
+    def fluxes(self) -> list[Flux]:
+        found = [find_flux(node, self.orders) for node in self.stated if hides_delta(node)]
+        if len({flux.name for flux in found}) < len(found):
+            raise ProblemError(
+                "two equations differentiate jumps in the same unknown, which is not supported; "
+                "give each flux an Unknown of its own, as in w == k*u.diff()"
+            )
+        return found
+
+    @cached_property
+    def flux_terms(self) -> Linearisation:
+        """Every g and h of the fluxes, in turn."""
+        pairs = [pair for flux in self.fluxes for level in flux.levels for pair in level]
+        return Linearisation([node for pair in pairs for node in pair])
+
+    @cached_property
+    def data(self) -> list[Node]:
+        """The known functions of x that a mesh has to resolve."""
+        trees = self.equations.residuals + [a.args[0] for a in self.atoms if a.op == "integral"]
+        if all(tree.degree <= 8 for tree in trees):
+            return []
+        if self.linear:  # the coefficients are fewer than the terms
+            zeros = dict.fromkeys(self.jets, n.ZERO)
+            inner = [part for atom, part in self.atoms.items() if part and atom.op == "integral"]
+            slopes = [slope for part in (self.equations, *inner) for slope in part.slopes]
+            trees = slopes + [substitute(tree, zeros) for tree in trees]
+        found = n.postorder(trees, lambda node: node.flags & n.UNKNOWN)
+        return [node for node in found if node.degree > 8 and not node.flags & n.UNKNOWN]
+
+    @property
+    def switches(self) -> list[Node]:
+        """Known functions whose breaks matter, even if differentiating left no trace of them."""
+        if not self.fluxes:
+            return []
+        found = n.postorder(self.flux_terms.residuals[1::2], lambda node: node.flags & n.UNKNOWN)
+        return [node for node in found if node.flags & n.ROUGH and not node.flags & n.UNKNOWN]
+
+
+def _tabulate(
+    stated: list[Node], least_order: int
+) -> tuple[Linearisation, dict[str, int], dict[Node, None]]:
+    """Linearise the equations, and find their unknown functions, with orders, and numbers."""
+    if any(node.flags & n.FUNCTIONAL for node in stated):
+        raise ProblemError(
+            "a point value or integral inside an equation is not supported; use a Constant c in "
+            "its place, and add a condition such as c == integral(u)"
+        )
+    residuals = [expand(node) for node in stated]
+    table = [
+        {leaf: merged for leaf, slope in row.items() if (merged := collect(slope)) is not n.ZERO}
+        for row in gradients(residuals)
+    ]
+    leaves = [v for v in n.postorder(residuals, lambda node: node.flags & n.UNKNOWN) if not v.args]
+    jets = [leaf for leaf in leaves if leaf.op == "jet"]
+    if any(leaf.order != leaf.value[1][0] for leaf in jets):
+        raise ProblemError("Dy and Dz belong to boxes: use Elliptic, or D on an interval")
+    orders = {leaf.value[0]: least_order for leaf in jets}
+    for leaf in jets:
+        if any(leaf in row for row in table):
+            orders[leaf.value[0]] = max(orders[leaf.value[0]], leaf.order)
+    if not any(table):
+        raise ProblemError("the equation does not depend on its unknown: every term cancels")
+    cancelled = {leaf: n.ZERO for leaf in jets if leaf.order > orders[leaf.value[0]]}
+    if cancelled:
+        residuals = [substitute(residual, cancelled) for residual in residuals]
+    numbers = dict.fromkeys(leaf for leaf in leaves if leaf.op == "const")
+    return Linearisation(residuals, table), orders, numbers

@@ -1,0 +1,57 @@
+"""Residuals together with their exact partial derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from .._symbolic import nodes as n
+from .._symbolic.calculus import Gradient, gradients
+from .._symbolic.nodes import Node
+from .._symbolic.program import Program
+
+
+class Linearisation:
+    """Expanded trees and the table of their derivatives by jets, numbers and functionals.
+
+    Attributes
+    ----------
+    entries : list of (int, Node)
+        For each of `slopes`, the residual that it belongs to and what it is taken by.
+    values, with_slopes : Program
+        The residuals; and the residuals followed by the slopes.
+    """
+
+    def __init__(self, residuals: Sequence[Node], table: Sequence[Gradient] | None = None) -> None:
+        self.residuals = list(residuals)
+        self.table = gradients(residuals) if table is None else table
+        self.entries = [(i, leaf) for i, row in enumerate(self.table) for leaf in row]
+        self.slopes = [slope for row in self.table for slope in row.values()]
+
+    @cached_property
+    def values(self) -> Program:
+        return Program(self.residuals)
+
+    @cached_property
+    def with_slopes(self) -> Program:
+        return Program(self.residuals + self.slopes)
+
+    @cached_property
+    def slopes_only(self) -> Program:
+        return Program(self.slopes)
+
+    @cached_property
+    def linear(self) -> list[bool]:
+        """Which residuals are affine in the unknowns."""
+        return [
+            not any(slope.flags & n.UNKNOWN for slope in row.values()) and not _switches(residual)
+            for residual, row in zip(self.residuals, self.table)
+        ]
+
+
+def _switches(residual: Node) -> bool:
+    """Whether an unknown is inside a function whose derivative does not show it, such as sign."""
+    return any(
+        node.flags & n.UNKNOWN and node.op in ("call", "source", *n.TESTS)
+        for node in n.postorder([residual], lambda node: node.flags & n.UNKNOWN)
+    )

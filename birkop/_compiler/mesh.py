@@ -1,0 +1,100 @@
+"""Meshes of panels: from the data, combined, and refined."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, Array
+from .._fun.pieces import merge_edges
+from .._fun.survey import survey
+from .._symbolic.features import describe
+from .form import Form
+
+_DATA_DEPTH = 44  # bisections; data that still look the same at an end are singular there
+
+
+class Mesh(NamedTuple):
+    """Panel edges, and those among them where the problem may be rough. Both include the ends."""
+
+    edges: Array
+    breaks: Array
+
+    @property
+    def plain(self) -> bool:
+        """Whether there is one panel between breaks."""
+        return len(self.edges) == len(self.breaks)
+
+    def at_breaks(self) -> Array:
+        """Which edges are breaks."""
+        marks = np.zeros(len(self.edges), bool)
+        marks[np.searchsorted(self.edges, self.breaks)] = True
+        return marks
+
+
+def data_mesh(form: Form, edges: Array, ar: Arithmetic) -> Mesh:
+    """A mesh with the data's breaks, fine enough to see their narrow features."""
+    functions = list(dict.fromkeys(form.data + form.switches))
+    if not functions:
+        return Mesh(edges, edges)
+    target = describe(functions, edges, ar, "a coefficient or the right-hand side")
+    breaks, partition = survey(target, ar, _DATA_DEPTH, local=True)
+    if len(partition.edges) == len(breaks):
+        return Mesh(breaks, breaks)
+    inner = _without_singular_ends(partition.edges, ar.to_double(breaks))
+    return Mesh(merge_edges(breaks, ar.array(inner), ar), breaks)
+
+
+def _without_singular_ends(edges: Array, breaks: Array) -> Array:
+    """Drop the grading toward a pole such as 2/x, since the solution is often smooth there."""
+    keep = np.ones(len(edges), bool)
+    for i in np.searchsorted(edges, breaks):
+        for direction in (1, -1):
+            beyond = np.arange(i + direction, len(edges) if direction > 0 else -1, direction)[:60]
+            distances = np.abs(edges[beyond] - edges[i])
+            doubling = np.abs(distances[1:] / distances[:-1] - 2) < 0.05
+            run = int(np.argmin(np.append(doubling, False)))
+            floor = max((edges[-1] - edges[0]) * 2.0 ** (4 - _DATA_DEPTH), abs(edges[i]) * 1e-12)
+            if run >= 20 and distances[0] <= floor:
+                keep[beyond[:run]] = False
+    return edges[keep]
+
+
+def combine(mesh: Mesh, planned: Array, ar: Arithmetic) -> Mesh:
+    """Add planned edges (floats, ends included) where the mesh is coarser than they are."""
+    if mesh.plain:
+        return Mesh(merge_edges(mesh.edges, ar.array(planned), ar), mesh.breaks)
+    edges, inner, gaps = ar.to_double(mesh.edges), planned[1:-1], np.diff(planned)
+    above = np.searchsorted(edges, inner)
+    clear = (inner - edges[above - 1] > 0.3 * gaps[:-1]) & (edges[above] - inner > 0.3 * gaps[1:])
+    clear &= edges[above] - edges[above - 1] > 1.1 * np.minimum(gaps[:-1], gaps[1:])
+    return Mesh(merge_edges(mesh.edges, ar.array(inner[clear]), ar), mesh.breaks)
+
+
+def narrowest(edges: Array, order: int, ar: Arithmetic) -> Array:
+    """The least width of each panel: its nodes stay distinct, and width**-order finite."""
+    floor = ar.eps**16 if ar.dps else 10.0 ** (-280 / max(order, 1))
+    return np.maximum(np.maximum(np.abs(edges[:-1]), np.abs(edges[1:])) * (512 * ar.eps), floor)
+
+
+def refine(mesh: Mesh, parts: Array, grading: int, order: int, ar: Arithmetic) -> Mesh:
+    """Cut each panel into `parts` (1, 2 or 4) equal ones.
+
+    One that is to be cut in four and touches a break is instead halved `grading` times toward that
+    break, because it probably holds a singularity.
+    """
+    left, right = mesh.edges[:-1], mesh.edges[1:]
+    width, least = right - left, narrowest(mesh.edges, order, ar)
+    hard = mesh.at_breaks()
+    graded = (parts == 4) & (hard[:-1] != hard[1:])
+    quartered = (parts == 4) & ~graded & (width > least * 4)
+    new = [(left + width / 2)[(parts > 1) & (width > least * 2)]]
+    new += [(left + width * share)[quartered] for share in (0.25, 0.75)]
+    for i in np.flatnonzero(graded):
+        steps = ar.array([0.5]) ** np.arange(2, grading + 1) * width[i]
+        steps = steps[
+            steps > narrowest(ar.array([left[i] if hard[i] else right[i]] * 2), order, ar)
+        ]
+        new.append(steps + left[i] if hard[i] else -steps + right[i])
+    return Mesh(merge_edges(mesh.edges, np.concatenate(new), ar), mesh.breaks)

@@ -1,0 +1,98 @@
+"""Read the equations and conditions of a problem as residuals, which vanish at its solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from .._errors import ProblemError
+from .._symbolic import nodes as n
+from .._symbolic.boundary import Boundary
+from .._symbolic.calculus import act, expand, require_variables, substitute
+from .._symbolic.expr import Equation, Expr
+from .._symbolic.functionals import Functional
+from .._symbolic.nodes import Node
+
+
+def read_equation(equation: Any) -> Node:
+    """The residual of `lhs == rhs`, or of an expression that is to vanish."""
+    if not isinstance(equation, (Equation, Expr)):
+        raise ProblemError(
+            "an equation is an expression in unknowns, such as u.diff(2) + exp(u) or "
+            f"u.diff() == v; got {type(equation).__name__}"
+        )
+    node = equation._residual if isinstance(equation, Equation) else equation._node
+    if not node.flags & n.FIELD:
+        raise ProblemError(
+            f"the equation {equation} has no unknown function; write it with D or an Unknown, and "
+            "put relations between numbers in bc"
+        )
+    return node
+
+
+def flatten(bc: Any) -> Iterator[Any]:
+    if isinstance(bc, (list, tuple)):
+        for item in bc:
+            yield from flatten(item)
+    elif bc is not None:
+        yield bc
+
+
+def read_conditions(
+    bc: Any, orders: dict[str, int], ends: tuple[Node, Node], variables: str = ""
+) -> list[Node]:
+    """The residuals of `bc`, for unknown functions of these names and orders.
+
+    Data may depend on `variables`. A function of x given in a shorthand is taken at its end.
+    """
+    residuals = []
+    for item in flatten(bc):
+        if isinstance(item, Boundary):
+            found = list(_shorthand(item, orders, ends, variables))
+        elif isinstance(item, Equation):
+            found = [item._residual]
+        else:
+            hint = "compare it with a value, as in at(1) == 0"
+            if not isinstance(item, (Functional, Expr)):
+                hint = "use dirichlet(0, 0) and its kin, or an equation such as at(1) == 0"
+            if callable(item) and hasattr(item, "__name__"):
+                hint = f"call it, as in {item.__name__}(...)"
+            raise ProblemError(f"{item!r} in bc is not a condition; {hint}")
+        residuals += [_checked(node, item, orders, variables) for node in found]
+    return residuals
+
+
+def _checked(node: Node, item: Any, orders: dict[str, int], variables: str) -> Node:
+    if node.flags & n.FIELD:
+        raise ProblemError(f"the condition {item} does not say where it holds; write u(a) == value")
+    if not node.flags & n.UNKNOWN:
+        raise ProblemError(f"the condition {item} has no unknown in it")
+    if "" not in orders and any(v.op == "jet" and not v.value[0] for v in n.postorder([node])):
+        if len(orders) > 1:
+            raise ProblemError(
+                f"{item} does not say which of {', '.join(orders)} it is for; write conditions "
+                f"such as {next(iter(orders))}(0) == 1"
+            )
+        node = act(node, n.jet(next(iter(orders))))
+    return require_variables(expand(node), variables, "a condition")
+
+
+def _shorthand(
+    boundary: Boundary, orders: dict[str, int], ends: tuple[Node, Node], variables: str
+) -> Iterator[Node]:
+    def at(name: str, k: int, end: Node) -> Node:
+        return n.make("at", (n.jet(name, k), end))
+
+    if boundary.kind == "periodic":
+        for name, order in orders.items():
+            yield from (n.sub(at(name, k, ends[0]), at(name, k, ends[1])) for k in range(order))
+    for side, weights, data in boundary.sides:
+        if side not in ("all", "left", "right"):
+            raise ProblemError(f"an interval has the sides left and right, not {side}")
+        for end in ends if side == "all" else [ends[side == "right"]]:
+            value = n.total(n.mul(w, at("", k, end)) for k, w in enumerate(weights))
+            residual = n.sub(value, data)
+            if residual.flags & (n.X | n.LOOSE) and not variables:
+                located = require_variables(residual, "x", "a condition")
+                residual = substitute(expand(located), {n.VAR["x"]: end})
+            yield residual

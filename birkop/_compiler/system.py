@@ -1,0 +1,220 @@
+"""The linear system of a mesh of panels, as an operator and as a matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, Array
+from .._spectral.element import Element
+from .._spectral.series import end_values
+
+
+class Term(NamedTuple):
+    """A condition's weights, of shape (panels, L), on the series of one jet."""
+
+    condition: int
+    panels: slice
+    jet: int
+    weights: Array
+
+
+class Staircase(NamedTuple):
+    """The arguments of `Arithmetic.factor_staircase`, and the place of each of the system's rows."""
+
+    parts: tuple[Array, Array, Array, Array]
+    places: Array | None  # None if the order is the same
+
+
+@dataclass
+class LinearSystem:
+    """P panels with W unknowns each, in the reference variable.
+
+    The rows are the q conditions, then P x E x m collocation rows, then (P - 1) x J joins.
+
+    Attributes
+    ----------
+    coefficients : ndarray, (entries, P, m)
+        The factor of a jet in an equation, for each (equation, jet) of `entries`.
+    links : ndarray, (P - 1, J, 2, K)
+        Each join's weights on the jets just left and just right of its edge.
+    """
+
+    element: Element
+    entries: list[tuple[int, int]]
+    coefficients: Array
+    links: Array
+    terms: list[Term]
+    conditions: int
+
+    def __post_init__(self) -> None:
+        self.panels = self.coefficients.shape[1]
+        self.shape = (self.panels, len(self.element.orders), self.element.size)
+        self.first_join = self.conditions + self.panels * self.shape[1] * self.shape[2]
+        self.size = self.first_join + self.links.shape[0] * self.links.shape[1]
+
+    def split(self, rows: Array) -> tuple[Array, Array, Array]:
+        """Views of the conditions (q), the collocation rows (P, E, m) and the joins (P - 1, J)."""
+        return (
+            rows[: self.conditions],
+            rows[self.conditions : self.first_join].reshape(self.shape),
+            rows[self.first_join :].reshape(self.links.shape[:2]),
+        )
+
+    @cached_property
+    def is_complex(self) -> bool:
+        parts = [self.coefficients, self.links, *(term.weights for term in self.terms)]
+        return any(self.element.ar.is_complex(part) for part in parts)
+
+    def apply(self, unknowns: Array, ar: Arithmetic | None = None) -> Array:
+        """The product with unknowns of shape (P, W), in the precision of `ar`."""
+        element = self.element
+        ar = ar or element.ar
+        series = element.series(unknowns, ar)
+        values = element.values(unknowns, series, ar)
+        rows = ar.zeros(self.size, unknowns, 1j if not ar.dps and self.is_complex else 1.0)
+        conditions, collocation, joins = self.split(rows)
+        for (equation, jet), coefficient in zip(self.entries, self.coefficients):
+            collocation[:, equation] += values[:, jet] * coefficient
+        for condition, panels, jet, weights in self.terms:
+            conditions[condition] += (series[panels, jet] * weights).sum()
+        if self.panels > 1:
+            joins[...] = (beside_edges(series)[:, None] * self.links).sum(axis=(2, 3))
+        return rows
+
+    @cached_property
+    def _magnitudes(self) -> tuple[Array, Array, list[Array]]:
+        terms = [np.abs(term.weights).max(axis=1) for term in self.terms]
+        return np.abs(self.coefficients), np.abs(self.links), terms
+
+    def spread(self, sizes: Array) -> Array:
+        """How much each row can change when the jets change by `sizes`, of shape (P, K)."""
+        coefficients, links, terms = self._magnitudes
+        rows = self.element.ar.zeros(self.size)
+        conditions, collocation, joins = self.split(rows)
+        for (equation, jet), coefficient in zip(self.entries, coefficients):
+            collocation[:, equation] += coefficient * sizes[:, jet, None]
+        for term, weights in zip(self.terms, terms):
+            conditions[term.condition] += weights @ sizes[term.panels, term.jet]
+        if self.panels > 1:
+            sides = links[:, :, 0] * sizes[:-1, None] + links[:, :, 1] * sizes[1:, None]
+            joins[...] = sides.sum(axis=2)
+        return rows
+
+    def gather(self, rows: Array) -> Array:
+        """The transpose of `spread`."""
+        coefficients, links, terms = self._magnitudes
+        sizes = np.zeros((self.panels, self.element.jets))
+        conditions, collocation, joins = self.split(rows)
+        for (equation, jet), coefficient in zip(self.entries, coefficients):
+            sizes[:, jet] += (coefficient * collocation[:, equation]).sum(axis=1)
+        for term, weights in zip(self.terms, terms):
+            sizes[term.panels, term.jet] += weights * conditions[term.condition]
+        if self.panels > 1:
+            sides = (links * joins[:, :, None, None]).sum(axis=1)
+            sizes[:-1] += sides[:, 0]
+            sizes[1:] += sides[:, 1]
+        return sizes
+
+    def row_norms(self) -> Array:
+        norms = self.spread(np.ones((self.panels, self.element.jets)))
+        norms[norms == 0] += 1  # elimination reports an empty row
+        return norms
+
+    def divided(self, norms: Array) -> LinearSystem:
+        """The system with each row divided by its entry of `norms`."""
+        conditions, collocation, joins = self.split(norms)
+        divisors = collocation.transpose(1, 0, 2)
+        if len(divisors) > 1:
+            divisors = divisors[[equation for equation, _ in self.entries]]
+        terms = [Term(c, p, j, weights / conditions[c]) for c, p, j, weights in self.terms]
+        links = self.links / joins[:, :, None, None]
+        coefficients = self.coefficients / divisors
+        return LinearSystem(self.element, self.entries, coefficients, links, terms, self.conditions)
+
+    def rounded(self) -> LinearSystem:
+        """The system in double precision."""
+        to_double = self.element.ar.to_double
+        return replace(
+            self,
+            element=self.element.shadow,
+            coefficients=to_double(self.coefficients),
+            links=to_double(self.links),
+            terms=[term._replace(weights=to_double(term.weights)) for term in self.terms],
+        )
+
+    def blocks(self) -> Array:
+        """The collocation rows of each panel, of shape (P, E * m, W)."""
+        element, (panels, equations, size) = self.element, self.shape
+        table = element.value_table
+        if element.ar.dps:
+            blocks = element.ar.zeros((*self.shape, element.width))
+            for (equation, jet), coefficient in zip(self.entries, self.coefficients):
+                blocks[:, equation] += coefficient[:, :, None] * table[:, jet]
+        else:
+            factors = np.zeros((size, panels, equations, element.jets), self.coefficients.dtype)
+            for (equation, jet), coefficient in zip(self.entries, self.coefficients):
+                factors[:, :, equation, jet] += coefficient.T
+            blocks = (factors.reshape(size, -1, element.jets) @ table).transpose(1, 0, 2)
+        return blocks.reshape(panels, equations * size, element.width)
+
+    def condition_rows(self) -> Array:
+        """The conditions as a matrix of shape (q, P, W)."""
+        element = self.element
+        like: list[Any] = [term.weights for term in self.terms]
+        rows = element.ar.zeros((self.conditions, self.panels, element.width), *like)
+        for condition, panels, jet, weights in self.terms:
+            rows[condition, panels] += weights @ element.series_table[:, jet].T
+        return rows
+
+    def staircase(self) -> Staircase:
+        """The matrix in almost block diagonal form.
+
+        A condition that reaches beyond an outer panel gets one more unknown on each panel: its
+        running sum. That keeps the band narrow for periodic, interior and integral conditions.
+        """
+        ar, panels, width = self.element.ar, self.panels, self.element.width
+        blocks, rows = self.blocks(), self.condition_rows()
+        if panels == 1:
+            return Staircase((rows[:, 0], blocks, blocks[:0], blocks[0, :0]), None)
+        starts, stops = np.full(self.conditions, panels), np.zeros(self.conditions, int)
+        for term in self.terms:
+            start, stop, _ = term.panels.indices(panels)
+            starts[term.condition] = min(starts[term.condition], start)
+            stops[term.condition] = max(stops[term.condition], stop)
+        left = np.flatnonzero(stops <= 1)
+        right = np.flatnonzero((starts == panels - 1) & (stops > 1))
+        carried = np.flatnonzero((starts < panels - 1) & (stops > 1))
+        ends, joins, extra = self.element.end_table, self.links.shape[1], len(carried)
+        wide = width + extra
+        top = ar.zeros((len(left) + extra, wide), rows)
+        bottom = ar.zeros((len(right) + extra, wide), rows)
+        links = ar.zeros((panels - 1, joins + extra, 2 * wide), rows, self.links)
+        top[: len(left), :width], bottom[: len(right), :width] = rows[left, 0], rows[right, -1]
+        links[:, :joins, :width] = self.links[:, :, 0] @ ends[1]
+        links[:, :joins, wide : wide + width] = self.links[:, :, 1] @ ends[0]
+        if extra:
+            one = ar.array(np.eye(extra))
+            top[len(left) :, :width], top[len(left) :, width:] = rows[carried, 0], -one
+            links[:, joins:, width:wide], links[:, joins:, wide + width :] = one, -one
+            links[:, joins:, wide : wide + width] = rows[carried, 1:].transpose(1, 0, 2)
+            bottom[len(right) :, width:] = one
+            blocks = np.concatenate([blocks, ar.zeros((*blocks.shape[:2], extra))], axis=2)
+        height = blocks.shape[1]
+        offsets = len(top) + wide * np.arange(panels)[:, None]
+        places = np.empty(self.size, int)
+        conditions, collocation, continuity = self.split(places)
+        conditions[left] = np.arange(len(left))
+        conditions[np.append(right, carried)] = panels * wide - len(bottom) + np.arange(len(bottom))
+        collocation[...] = (offsets + np.arange(height)).reshape(self.shape)
+        continuity[...] = offsets[:-1] + height + np.arange(joins)
+        return Staircase((top, blocks, links, bottom), places)
+
+
+def beside_edges(series: Array) -> Array:
+    """Shape (P - 1, 2, K): the jets just left and just right of each interior edge."""
+    starts, ends = end_values(series)
+    return np.stack([ends[:-1], starts[1:]], axis=1)

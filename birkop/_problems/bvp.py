@@ -1,0 +1,264 @@
+"""One differential equation on an interval."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._arithmetic import DOUBLE, Array
+from .._compiler.form import Form
+from .._compiler.statement import flatten, read_equation
+from .._errors import ProblemError
+from .._fun.fun import Fun
+from .._limits import whole_number
+from .._symbolic.convert import known
+from .._symbolic.domain import domain_edges, read_domain
+from .._symbolic.operators import Operator
+from . import driver, eigenproblem, neumann, verification
+from .basis import Basis
+from .discretization import Discretization, read_method
+from .guesses import read_guess
+from .modes import Modes
+from .verification import Report
+
+
+class BVP:
+    """A differential equation with its conditions.
+
+    Parameters
+    ----------
+    op : operator or expression
+        A linear operator such as `D**2 - x*D - 1`, or an expression in one `Unknown`, which may be
+        nonlinear.
+    bc : condition or list of conditions
+        As many as the order. If the operator and those conditions leave a constant free, as in
+        Neumann's problem, one more may fix it.
+    domain : sequence of numbers
+        The ends, with any breakpoints between them. They may be exact, as in `(0, pi)`.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, dirichlet, x
+    >>> L = BVP(D**2 - x*D - 1, bc=dirichlet(1, 1))
+    >>> print(f"{L.solve(0)(0):.14f}")
+    0.60653065971263
+    """
+
+    __module__ = "birkop"
+
+    def __init__(self, op: Any, bc: Any = (), domain: Any = (-1, 1)) -> None:
+        residual = op._node if isinstance(op, Operator) else read_equation(op)
+        form = Form([residual], tuple(flatten(bc)), read_domain(domain))
+        if len(form.orders) > 1 or form.numbers:
+            names = ", ".join(
+                name or "the operator's own" for name in [*form.orders, *form.numbers]
+            )
+            raise ProblemError(f"a BVP has one unknown, but this has several ({names}); use System")
+        self._surplus = neumann.fixes_a_free_constant(form)
+        if not self._surplus:
+            form.check_counts()
+        self._op, self._form = op, form
+
+    @property
+    def op(self) -> Any:
+        """The operator or expression, as given."""
+        return self._op
+
+    @property
+    def bc(self) -> tuple[Any, ...]:
+        """The conditions, as given."""
+        return tuple(self._form.bc)
+
+    @property
+    def domain(self) -> tuple[float, ...]:
+        """The ends and breakpoints, as floats."""
+        return tuple(domain_edges(self._form.domain, DOUBLE).tolist())
+
+    @property
+    def order(self) -> int:
+        """The highest derivative."""
+        return max(self._form.orders.values())
+
+    def solve(
+        self,
+        f: Any = 0,
+        *,
+        n: int | None = None,
+        points: Any = "chebyshev",
+        method: str = "birkhoff",
+        tol: Any = None,
+        dps: int | None = None,
+        guess: Any = None,
+    ) -> Fun:
+        """Solve `op u = f`.
+
+        Parameters
+        ----------
+        f : number, expression, SymPy expression, callable, numpy.polynomial series or Fun
+            The right-hand side.
+        n : int, optional
+            Use the paper's scheme on a grid of n + 1 points in each interval of the domain. A
+            coarse n neither raises nor warns, and `error` says how good the result is. By default
+            the resolution is automatic, and the result may have several pieces.
+        points : str or jacobi(alpha, beta)
+            "cgl", "lgl", "cgr", "lgr", "cg" or "lg". "chebyshev" and "legendre" mean Radau for
+            first order and Lobatto otherwise.
+        method : {"birkhoff", "lagrange", "preconditioned", "special"}
+            BCOL, or for comparison and with `n` only: LCOL, P-LCOL or SCOL.
+        tol : float, optional
+            The error wanted, relative to max |u|. The default is all that the precision gives.
+        dps : int, optional
+            Correct digits wanted, relative to max |u|. The default is double precision.
+        guess : function, optional
+            Where Newton's method starts on a nonlinear problem. An earlier solution will do.
+
+        Returns
+        -------
+        Fun
+            The solution, with its estimated `error` and its `info`.
+
+        Raises
+        ------
+        ProblemError, IllPosedError, ConvergenceError, PrecisionError
+
+        Warns
+        -----
+        AccuracyWarning
+            If fewer than half the digits could be had, or `tol` was missed.
+
+        Examples
+        --------
+        >>> from birkop import BVP, D, dirichlet
+        >>> u = BVP(1e-8 * D**2 + D, bc=dirichlet(1, 0), domain=(0, 1)).solve(0)
+        >>> print(f"{u(1e-8):.12f}", u.error < 1e-13)
+        0.367879441171 True
+        """
+        options = driver.Options.read(self._form, n, points, tol, dps)
+        form = self._form.forced(known(f, "the right-hand side"))
+        start = read_guess(guess, form)
+        comparison = read_method(method) != "birkhoff"
+        if n is not None and (comparison or self._surplus):
+            return self.discretize(n, points, method, dps).solve(f)
+        if comparison:
+            raise ProblemError(f"method={method!r} is for comparison and needs n, as in n=64")
+        if self._surplus:
+            return neumann.require_compatible(form, options)
+        return driver.solve(form, options, start, lambda answer: answer.functions[0])
+
+    def discretize(
+        self, n: int, points: Any = "chebyshev", method: str = "birkhoff", dps: int | None = None
+    ) -> Discretization:
+        """The paper's linear system, as printed there.
+
+        Parameters
+        ----------
+        n, points, method, dps
+            As for `solve`.
+
+        Returns
+        -------
+        Discretization
+            With `nodes`, `matrix`, `cond()` and `solve(f, values=None)`.
+
+        Examples
+        --------
+        >>> from birkop import BVP, D, dirichlet, x
+        >>> L = BVP(D**2 - x*D - 1, bc=dirichlet(1, 1))
+        >>> print(f"{L.discretize(64).cond():.2f} {L.discretize(64, method='lagrange').cond():.2e}")
+        1.91 2.74e+05
+        """
+        return Discretization(self._form, n, points, dps, read_method(method))
+
+    def basis(self, n: int, points: Any = "chebyshev", dps: int | None = None) -> Basis:
+        """The Birkhoff basis for this order and these conditions.
+
+        Parameters
+        ----------
+        n, points, dps
+            As for `solve`.
+
+        Returns
+        -------
+        Basis
+            A sequence of Funs, with `nodes`, `psim(k, interior)` and `interpolate(g)`.
+
+        Examples
+        --------
+        >>> from birkop import BVP, D, dirichlet
+        >>> B = BVP(D**2, bc=dirichlet(0, 0)).basis(5)
+        >>> print(len(B), f"{B[2].diff(2)(B.nodes[2]):.12f}")
+        6 1.000000000000
+        """
+        return Basis(self._form, n, points, dps)
+
+    def verify(self, candidate: Any, f: Any = 0, dps: int = 40) -> Report:
+        """Measure a candidate against a high-precision solution, found on a mesh of its own.
+
+        Parameters
+        ----------
+        candidate : Fun, expression or callable
+            A callable is given floats. The result of `scipy.integrate.solve_bvp` will do. On a
+            nonlinear problem the candidate is also the guess, so it selects the solution.
+        f : function
+            The right-hand side.
+        dps : int
+            The digits of the reference.
+
+        Returns
+        -------
+        Report
+            With `error` (max abs), `at`, `digits` and `reference`.
+
+        Examples
+        --------
+        >>> from birkop import BVP, D, dirichlet, x
+        >>> L = BVP(D**2 - x*D - 1, bc=dirichlet(1, 1))
+        >>> L.verify(L.solve(0)).digits > 15
+        True
+        """
+        candidate = verification.read_candidate(candidate)
+        known(candidate, "the candidate")
+        guess = None if self._form.linear else candidate
+        dps = whole_number(dps, "dps", 1)
+        return verification.compare(candidate, self.solve(f, dps=dps, guess=guess))
+
+    def eigs(
+        self,
+        k: int = 6,
+        sigma: Any = 0,
+        mass: Any = 1,
+        n: int | None = None,
+        dps: int | None = None,
+    ) -> tuple[Array, Modes]:
+        """Solve `op u = lambda mass u`, with homogeneous conditions.
+
+        Parameters
+        ----------
+        k : int
+            How many eigenvalues to find. Each is confirmed at two resolutions.
+        sigma : number
+            Those nearest to this are returned, nearest first. It may itself be an eigenvalue.
+        mass : function or operator
+        n, dps
+            As for `solve`.
+
+        Returns
+        -------
+        values : ndarray
+            Real if they all are.
+        modes : sequence of Fun
+            Of unit 2-norm, and real and positive at the first peak of their modulus. `modes.errors`
+            has the eigenvalues' estimated errors.
+
+        Raises
+        ------
+        ConvergenceError
+            If k eigenvalues cannot be confirmed. Its `last` holds those that were.
+
+        Examples
+        --------
+        >>> from birkop import BVP, D, dirichlet, pi
+        >>> values, modes = BVP(-D**2, bc=dirichlet(0, 0), domain=(0, pi)).eigs(k=3)
+        >>> values.round(12)
+        array([1., 4., 9.])
+        """
+        return eigenproblem.eigs(self._form, k, sigma, mass, n, dps)

@@ -1,0 +1,57 @@
+"""Never silently wrong: accept an outcome, warn about it, or raise."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import mpmath
+
+from .._arithmetic import Arithmetic
+from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, warn
+from .._solvers.adaptive import Outcome
+
+NO_DIGIT = 0.1  # a relative error at which nothing can be trusted
+
+
+def brief(number: Any) -> str:
+    return str(mpmath.nstr(mpmath.mpf(number), 2))
+
+
+def ill_posed(ar: Arithmetic, detail: str = "") -> IllPosedError:
+    harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30 or more"
+    return IllPosedError(
+        f"this problem has no solution or many, or is so close to it that no digit can be trusted"
+        f"{detail}. Check that the conditions are independent and fix the solution, and that it is "
+        "not at a resonance. Where they leave a constant free, add one such as at(a) == 0. If it "
+        f"is only ill conditioned, try {harder}"
+    )
+
+
+def judge(outcome: Outcome, tol: Any, last: Callable[[], Any]) -> None:
+    """Raise or warn as the outcome deserves. `last` builds what the caller would return."""
+    ar, estimate = outcome.state.collocation.ar, outcome.estimate
+    rounding, truncation = (
+        outcome.relative(estimate.rounding),
+        outcome.relative(estimate.truncation),
+    )
+    total = rounding + truncation
+    if total <= (ar.number(tol) if tol else ar.number(10) ** -(ar.dps or 8)):
+        return
+    if rounding >= NO_DIGIT:
+        raise ill_posed(ar)
+    if truncation > 10 * rounding:
+        cause = (
+            f"it cannot be resolved near x = {outcome.worst_place():.6g}, where the solution or the "
+            "data are singular, noisy or too rough. Check that the conditions can hold there; move "
+            "a singular point to x = 0, where numbers are densest; or smooth the data"
+        )
+    else:
+        harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30"
+        cause = (
+            f"the problem amplifies rounding errors {brief(rounding / ar.eps)} times. Try {harder}"
+        )
+    if total >= NO_DIGIT:
+        raise ConvergenceError(f"no digit of the solution can be trusted: {cause}", last())
+    missed = f", above tol = {brief(ar.number(tol))}" if tol else ""
+    warn(f"the solution's relative error may be {brief(total)}{missed}: {cause}", AccuracyWarning)

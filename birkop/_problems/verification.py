@@ -1,0 +1,150 @@
+"""Measure anyone's answer against a high-precision solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from .._arithmetic import DOUBLE, Arithmetic, Array
+from .._errors import ProblemError
+from .._fun import algebra
+from .._fun.fun import Fun
+from .._fun.pieces import Pieces, merge_edges
+from .._fun.roots import extremum
+from .._spectral.grid import gauss_grid, map_nodes
+from .._symbolic import nodes as n
+from .._symbolic.convert import known
+from .._symbolic.features import describe
+from .._symbolic.nodes import Node
+from .._symbolic.program import check_digits
+from .verdict import brief
+
+_EVEN_SAMPLES = 4000
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What `BVP.verify` found.
+
+    Attributes
+    ----------
+    error : float
+        The candidate's largest absolute error; an mpmath number if it is too small for a float.
+    at : float
+        Where that is.
+    digits : float
+        -log10 of the error relative to max |u|, from 0 to the `dps` of the reference.
+    reference : Fun
+        The high-precision solution.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, dirichlet, x
+    >>> BVP(D**2, bc=dirichlet(1, 1)).verify(x**2 + 1e-6 * (1 - x**2), 2)
+    6.0 correct digits: the largest error is 1.0e-6, at x = ...
+    """
+
+    error: Any
+    at: float
+    digits: float
+    reference: Fun
+
+    def __repr__(self) -> str:
+        if self.digits >= (self.reference.dps or 0):
+            return f"all {self.reference.dps} digits of the reference agree; raise dps to see more"
+        return (
+            f"{self.digits:.1f} correct digits: the largest error is {brief(self.error)}, "
+            f"at x = {self.at:.12g} (reference: {self.reference.dps} digits)"
+        )
+
+
+def read_candidate(candidate: Any) -> Any:
+    """Take the unknown out of SciPy's result, whose other rows are its derivatives."""
+    if callable(getattr(candidate, "sol", None)):
+        candidate = candidate.sol
+    if type(candidate).__module__.startswith("scipy") and callable(candidate):
+        interpolant = candidate
+        return lambda s: np.asarray(interpolant(s)).reshape(-1, *np.shape(s))[0]
+    return candidate
+
+
+def compare(candidate: Any, reference: Fun) -> Report:
+    exact = reference._pieces
+    ar = exact.ar
+    if isinstance(candidate, Fun):
+        error, where = _against_series(candidate._pieces, exact)
+    else:
+        error, where = _against_samples(known(candidate, "the candidate"), exact)
+    scale = exact.peak()
+    relative = error / scale if scale else error
+    digits = -float(mpmath.libmp.to_float(ar.function("log")(relative)._mpf_)) / np.log(10)
+    shown = ar.export(error) if 0 < error < 1e-300 else float(error)
+    return Report(shown, float(where), float(np.clip(digits, 0, ar.dps)), reference)
+
+
+def _against_series(candidate: Pieces, exact: Pieces) -> tuple[Any, Any]:
+    ar = exact.ar
+    ends = exact.edges[[0, -1]]
+    candidate = candidate.with_coef(candidate.significant).converted(ar)
+    slack = np.abs(ends).max() * (4 * DOUBLE.eps)
+    if candidate.edges[0] > ends[0] + slack or candidate.edges[-1] < ends[1] - slack:
+        raise ProblemError("the candidate does not cover the problem's domain")
+    edges = merge_edges(exact.edges, candidate.edges, ar)
+    gap = algebra.add(exact.on(edges), candidate.with_coef(-candidate.coef).on(edges))
+    size = gap.bounds.max()
+    if not size:
+        return size, ends[0]
+    # Scaled up, the difference is an ordinary function, and double precision finds its peak.
+    unit = gap.with_coef(gap.coef / size).converted(DOUBLE)
+    square = algebra.multiply(unit, unit.with_coef(unit.coef.conj()))
+    where, value = extremum(square.with_coef(square.coef.real), 1)
+    return size * float(np.sqrt(value)), where
+
+
+def _against_samples(node: Node, exact: Pieces) -> tuple[Any, Any]:
+    """Sample on the reference's mesh, where its layers are, and wherever the tree is steep."""
+    ar, edges = exact.ar, np.unique(exact.ar.to_double(exact.edges))
+    # A callable gets floats, which is all that another solver's interpolant can take.
+    working: Arithmetic = (
+        DOUBLE if node.flags & (n.OPAQUE | n.SOURCE) == n.OPAQUE | n.SOURCE else ar
+    )
+    if not node.flags & n.SOURCE:
+        check_digits([node], ar)
+    target = describe([node], edges[[0, -1]], DOUBLE, "the candidate")
+
+    def errors(points: Array) -> Array:
+        values = target.sample(working.array(points), working)[0]
+        finite = working.isfinite(values)
+        # A closed form may be 0/0 at an end.
+        if not (finite | (points == edges[0]) | (points == edges[-1])).all():
+            raise ProblemError(f"the candidate is NaN or infinite at x = {points[~finite][0]:.10g}")
+        return np.abs(exact(ar.array(points)) - ar.array(np.where(finite, values, 0))) * finite
+
+    count = min(2 * exact.coef.shape[1], max(16, 20_000 // len(exact)))
+    on_mesh = map_nodes(gauss_grid(count, DOUBLE).nodes, edges[:-1], edges[1:]).ravel()
+    even = np.linspace(edges[0], edges[-1], _EVEN_SAMPLES)
+    beside = algebra.graded_points(target.breaks, edges[0], edges[-1])[:4000]
+    points = np.unique(np.concatenate([edges, on_mesh, even, target.probes, beside]))
+    return _largest(errors, points)
+
+
+def _largest(errors: Callable[[Array], Array], points: Array) -> tuple[Any, Any]:
+    """Zoom in on the highest local maxima among the samples."""
+    values = errors(points)
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    peaks = peaks[np.argsort(-values[peaks])[:24]]
+    low, high = points[np.maximum(peaks - 1, 0)], points[np.minimum(peaks + 1, len(points) - 1)]
+    best, rows = (values[peaks[0]], points[peaks[0]]), np.arange(len(peaks))
+    for _ in range(4):
+        grid = np.linspace(low, high, 13, axis=1)
+        values = errors(grid.ravel()).reshape(grid.shape)
+        if values.max() > best[0]:
+            best = (values.max(), grid.ravel()[values.argmax()])
+        top = values.argmax(axis=1)
+        low, high = grid[rows, np.maximum(top - 1, 0)], grid[rows, np.minimum(top + 1, 12)]
+    return best

@@ -1,0 +1,87 @@
+"""A progress bar for long work in interactive use, if tqdm is installed."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import sys
+import threading
+import time
+from typing import Any
+
+_DELAY = 2.0  # seconds of work before a bar appears
+_enabled = os.environ.get("BIRKOP_PROGRESS", "1") != "0"
+_local = threading.local()
+
+
+def set_progress(enabled: bool) -> None:
+    """Turn progress bars on or off.
+
+    A bar appears after two seconds of work, in interactive use only, and only if tqdm is
+    installed. The environment variable `BIRKOP_PROGRESS=0` also turns bars off.
+
+    Parameters
+    ----------
+    enabled : bool
+
+    Examples
+    --------
+    >>> from birkop import set_progress
+    >>> set_progress(False)
+    >>> set_progress(True)
+    """
+    global _enabled
+    _enabled = bool(enabled)
+
+
+def _wanted() -> bool:
+    ipython = sys.modules.get("IPython")
+    interactive = hasattr(sys, "ps1") or bool(ipython and ipython.get_ipython())
+    in_front = threading.current_thread() is threading.main_thread()
+    return _enabled and interactive and in_front and importlib.util.find_spec("tqdm") is not None
+
+
+class Task:
+    """A context in which `advance` reports progress. Only a thread's outermost task has a bar."""
+
+    def __init__(self, label: str, total: float | None = None) -> None:
+        self.label, self.total, self.done = label, total, 0.0
+        self.bar: Any = None
+
+    def __enter__(self) -> Task:
+        self.outermost = getattr(_local, "task", None) is None
+        if self.outermost:
+            _local.task, self.due = self, time.monotonic() + _DELAY
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self.outermost:
+            _local.task = None
+            if self.bar is not None:
+                self.bar.close()
+
+    def reach(self, done: float) -> None:
+        """Report how much of `total` is done."""
+        self.done = done
+        advance()
+
+    def _show(self, note: str) -> None:
+        self.due = time.monotonic() + 0.2
+        if self.bar is None and _wanted():
+            from tqdm import tqdm
+
+            measured = "{l_bar}{bar}| {remaining} left{postfix}"
+            layout = measured if self.total else "{desc}: {elapsed}{postfix}"
+            self.bar = tqdm(
+                desc=self.label, total=self.total, initial=self.done, leave=False, bar_format=layout
+            )
+        if self.bar is not None:
+            self.bar.n = self.done
+            self.bar.set_postfix_str(note)
+
+
+def advance(note: str = "") -> None:
+    """Say that the current task, if any, is alive, and what it is doing."""
+    task = getattr(_local, "task", None)
+    if task is not None and time.monotonic() >= task.due:
+        task._show(note)

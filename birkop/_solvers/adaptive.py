@@ -1,0 +1,98 @@
+"""Refine until the error estimate is met, or cannot be improved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._compiler.collocation import Collocation, State
+from .._compiler.mesh import Mesh
+from .._limits import MAX_PANELS
+from .direct import DirectSolver
+from .estimate import Estimate
+from .resolution import Resolution
+
+_ROUNDS = 60
+
+
+@dataclass
+class Outcome:
+    """A solution on one mesh, with its estimate in units of the precision's epsilon."""
+
+    state: State
+    estimate: Estimate
+    solver: str
+    iterations: int
+
+    @property
+    def errors(self) -> Array:
+        ar = self.state.collocation.ar
+        return ar.array(self.estimate.rounding + self.estimate.truncation) * ar.eps
+
+    @property
+    def scales(self) -> Array:
+        """What each error is measured against. An unknown that is zero borrows the largest."""
+        scale = self.estimate.scale
+        if len(scale) == 1:
+            return np.maximum(scale, 1e-300)
+        noise = self.estimate.rounding * float(self.state.collocation.ar.eps)
+        return np.maximum(np.where(scale > 10 * noise, scale, scale.max()), 1e-300)
+
+    def relative(self, part: Array) -> Any:
+        """The largest relative error due to `part` of the estimate."""
+        ar = self.state.collocation.ar
+        return ar.number(float(np.nan_to_num(part / self.scales, nan=1e300).max())) * ar.eps
+
+    def worst_place(self) -> float:
+        blame = (self.estimate.blame / self.scales[:, None]).max(axis=0)
+        return float(self.state.collocation.mesh.edges[blame.argmax() :][:2].mean())
+
+
+Step = Callable[[Collocation, State | None], Outcome]
+
+
+def solved(state: State, solver: DirectSolver, estimate: Estimate, steps: int = 0) -> Outcome:
+    return Outcome(state, estimate, solver.name, steps or solver.iterations)
+
+
+def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> Outcome:
+    """Starting from `outcome`, solve on ever finer meshes with `step`, and return the best."""
+    ar = resolution.ar
+    wanted = 0.0 if not ar.dps else ar.number(10) ** -(max(ar.dps, 14) + 1)
+    wanted = max(wanted, ar.number(resolution.tol or 0) / 2)
+    allowance = min(float(wanted / ar.eps), 1e250)
+    best, best_error, progress, grading = outcome, math.inf, (0, 0), 2
+    for attempt in range(_ROUNDS):
+        estimate, current = outcome.estimate, outcome.state.collocation
+        scales = outcome.scales
+        targets = np.maximum(estimate.rounding, allowance * scales)
+        shares = (estimate.blame / targets[:, None]).max(axis=0)
+        if not shares.sum() > 1:
+            return outcome
+        error = float(((estimate.rounding + estimate.truncation) / scales).max())
+        count = outcome.state.unknowns.size
+        if error < best_error / 2 or error > 1e260:
+            progress = (attempt, count)
+        if error <= best_error:
+            best, best_error = outcome, error
+        # Noise never refines away. A large error gets more patience, since it may be a plateau.
+        patience = 6 if best_error * float(ar.eps) < 1e-6 else 60
+        if attempt > progress[0] + 2 and count > patience * progress[1]:
+            break
+        bad = shares > max(0.3 / np.count_nonzero(shares), 1e-9 * shares.max())
+        parts = np.where(bad, np.where(estimate.rough, 4, 2), 1)
+        if parts.sum() > MAX_PANELS // (32 if ar.dps else 1):
+            break
+        finer = resolution.refined(current, parts, estimate.decay, grading, base)
+        if finer is current:
+            break
+        hard = current.mesh.at_breaks()
+        singular = ((parts == 4) & (hard[:-1] != hard[1:])).any()
+        grading = min(2 * grading, int(4 * ar.digits)) if singular else 2
+        outcome = step(finer, outcome.state)
+    return best

@@ -1,0 +1,119 @@
+"""The error of a solution: truncation and rounding, each as amplified by the problem itself.
+
+Both are modelled as an uncertainty in every jet on every panel: the neglected coefficients, or a
+rounding error of the numbers added up. A solve with random signs finds where the solution responds
+most, and a transposed solve then gives the worst case there, and each panel's share of it.
+Everything is in units of the working precision's epsilon, so that doubles can hold it.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._compiler.collocation import State
+from .._spectral.element import Element
+from .direct import DirectSolver
+
+
+class Estimate(NamedTuple):
+    """Arrays with one entry for each unknown function, then each unknown number."""
+
+    scale: Array  # max |u|
+    rounding: Array
+    truncation: Array
+    blame: Array  # (outputs, P): the part of the truncation that refining a panel can remove
+    rough: Array  # (P,): whether the coefficients have not begun to decay fast
+    decay: float  # log2 of the slowest fall from the largest coefficient to the last
+
+
+@lru_cache(maxsize=1)
+def _sign_table() -> Array:
+    return np.random.default_rng(0).choice([-1.0, 1.0], 4093) * np.linspace(0.8, 1.2, 4093)
+
+
+def random_signs(count: int) -> Array:
+    """The same irregular numbers near 1 and -1 on every call."""
+    table = _sign_table()
+    return table[:count] if count <= len(table) else np.resize(table, count)
+
+
+def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -> Estimate:
+    """`residual` is that of the state; `load` holds the sizes of the rows' known terms."""
+    collocation, system = state.collocation, solver.shadow
+    ar, element = collocation.ar, system.element
+    unknowns = ar.to_double(state.unknowns)
+    sizes = element.sizes(unknowns)
+    known = np.abs(ar.to_double(load / solver.norms))
+    known += np.abs(ar.to_double(residual / solver.norms / ar.eps))
+    weights = system.spread(sizes) + known
+    jitter = _jitter(state, solver)
+    if jitter is not None:
+        weights += np.abs(jitter)
+    signs = random_signs(system.size)
+    noise = solver.response(weights * signs)
+    noise_series = element.series(noise)
+    series = collocation.element.series(state.unknowns)
+    tails, excess, rough, decay = _neglected(series, noise_series, collocation.element)
+    responses = [element.values(noise, noise_series)]
+    if excess.any():
+        drift = solver.response(system.spread(tails / tails.max()) * signs)
+        responses.append(element.values(drift, element.series(drift)))
+
+    outputs = element.first_jet
+    functionals = np.zeros((system.panels, element.width, len(responses) * len(outputs)))
+    for column, (values, jet) in enumerate((v, j) for v in responses for j in outputs):
+        panel, node = divmod(int(np.abs(values[:, jet]).argmax()), element.size)
+        functionals[panel, :, column] = element.value_table[node, jet]
+    influence = solver.influence(functionals).T
+    rounding, truncation = np.zeros(len(outputs)), np.zeros(len(outputs))
+    blame = np.zeros((len(outputs), system.panels))
+    for column, signed in enumerate(influence):
+        i, row = column % len(outputs), np.abs(signed)
+        sensitivity = system.gather(row)
+        total = (sensitivity * sizes).sum() + row @ known + sizes[:, outputs[i]].max()
+        if jitter is not None:  # the rounding of a constant such as pi, and that of each node
+            total += abs(signed @ jitter) / 2 + 2 * np.linalg.norm(row * jitter)
+        shares = (sensitivity * tails).sum(axis=1)
+        rounding[i] = np.maximum(rounding[i], total / 2)
+        truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
+        blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
+    rounded = ar.to_double(series) if ar.dps else series
+    scale = np.abs(element.values(unknowns, rounded)[:, outputs]).max(axis=(0, 2))
+    return Estimate(scale, rounding, truncation, blame, rough, decay)
+
+
+def _jitter(state: State, solver: DirectSolver) -> Array | None:
+    slopes = state.collocation.jitter(state.unknowns)
+    if slopes is None:
+        return None
+    system = solver.shadow
+    slopes = state.collocation.ar.to_double(slopes / system.split(solver.norms)[1])
+    rows = np.zeros(system.size, slopes.dtype)
+    system.split(rows)[1][...] = np.nan_to_num(slopes, posinf=0, neginf=0)
+    return rows
+
+
+def _neglected(series: Array, noise: Array, element: Element) -> tuple[Array, Array, Array, float]:
+    """Each jet's truncation (P, K); the panels above the noise; the rough ones; the decay."""
+    ar, size = element.ar, element.size
+    levels = ar.log2abs(series[:, element.top_jets, :size]) + (ar.bits - 1)
+    floor = np.log2(np.abs(noise[:, element.top_jets, size // 2 : size]).max(axis=2) + 1e-300)
+    window = max(3, size // 10)
+    last, near = levels[..., -2:].max(axis=2), levels[..., -window:].max(axis=2)
+    far = levels[..., max(size - window - size // 4, 0) :].max(axis=2)
+    # Coefficients that fall slowly go on to alias into the low modes, and so into every jet.
+    slowness = np.minimum(near - far + 4.3, 0)
+    above = near > floor + 2.5
+    aliased = np.where(above, np.exp2(np.minimum(far + 4 * slowness, 900)), 0)
+    tail = np.exp2(np.minimum(last, 900))
+    tails = np.zeros((len(series), element.jets))
+    for i, (first, order) in enumerate(zip(element.first_jet, element.orders)):
+        shrink = (2.0 * size) ** np.arange(-order, 1)
+        tails[:, first : first + order + 1] = tail[:, i, None] * shrink + aliased[:, i, None]
+    excess = above.any(axis=1)
+    decay = float((last - levels.max(axis=2))[above].max()) if excess.any() else -np.inf
+    return tails, excess, (above & (slowness > -2)).any(axis=1), decay

@@ -1,0 +1,115 @@
+"""Starting points for Newton's method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._compiler.collocation import Collocation, State
+from .._compiler.conditions import evaluate_conditions
+from .._compiler.form import Form
+from .._compiler.mesh import Mesh
+from .._fun.pieces import Pieces
+from .._spectral.grid import gauss_grid
+from .._spectral.series import differentiate, pad
+
+Guess = dict[str, Pieces]  # an unknown number's guess is a constant function
+
+# The level and the bump added to each unknown, and the value of each unknown number. The first is
+# the plain default; the others serve when it is a singular point or leads nowhere.
+_SHAPES = ((0, 0, 1), (1, 1, 1), (-1, -1, -1), (3, 5, 10), (0.1, 0.1, 0.1))
+
+
+def starting_states(collocation: Collocation, guess: Guess) -> Iterator[State]:
+    """The user's guess, completed by polynomials of low degree that meet the linear conditions."""
+    form = collocation.form
+    names = [*form.orders, *form.numbers]
+    for shape in _SHAPES:
+        filled = guess
+        if len(guess) < len(names):
+            filled = _polynomials(collocation, guess, *shape) | guess
+        yield state_of(collocation, [filled[name] for name in names])
+        if filled is guess:
+            return
+
+
+def state_of(collocation: Collocation, functions: list[Pieces]) -> State:
+    """Interpolate each unknown function's jets, and take each unknown number."""
+    element, edges = collocation.element, collocation.mesh.edges
+    grid = gauss_grid(element.size, collocation.ar)
+    orders = [*element.orders, *[0] * element.numbers]
+    values = [
+        pieces.derivative(k).samples(grid.nodes, edges)
+        for pieces, order in zip(functions, orders)
+        for k in range(order + 1)
+    ]
+    series = grid.to_series(np.stack(values, axis=1)) / collocation.stretch[:, :, None]
+    return State(collocation, element.from_series(series))
+
+
+def _polynomials(
+    collocation: Collocation, guess: Guess, level: float, bump: float, number: float
+) -> Guess:
+    form, ar = collocation.form, collocation.ar
+    ends = collocation.mesh.edges[[0, -1]]
+    whole = collocation.on(Mesh(ends, ends), min(collocation.element.size, 32))
+    element, names = whole.element, [*form.orders, *form.numbers]
+    orders = [*element.orders, *[0] * element.numbers]
+    series = np.zeros((1, element.jets, element.length), complex)
+    basis, owners = [], []
+    for i, (name, first, order) in enumerate(zip(names, element.first_jet, orders)):
+        count = 1 if name in form.numbers else min(order + 4, element.size)
+        jets = np.zeros((count, element.jets, element.length))
+        jets[:, first, :count] = np.eye(count)
+        for jet in range(first, first + order):
+            jets[:, jet + 1] = pad(differentiate(jets[:, jet], ar), element.length, ar)
+        if name in guess:
+            given = state_of(whole, [guess[name]] * len(names)).unknowns
+            series[:, first : first + order + 1] = element.series(given)[
+                :, first : first + order + 1
+            ]
+        elif name in form.numbers:
+            series += number * jets[0]
+        else:
+            even = min(max(order + order % 2, 2), count - 1)
+            series += level * jets[0] - bump / 2 * (-1) ** (even // 2 + 1) * jets[even] / 2 ** (
+                even - 2
+            )
+        if name not in guess:
+            # Weights make the least-squares correction prefer the lowest degrees.
+            weights = 1e-3 ** np.maximum(np.arange(count) - max(order - 1, 0), 0)
+            basis.append(jets * weights[:, None, None])
+            owners.append(i)
+    series = series if series.imag.any() else series.real
+    series = series + _correction(whole, series, np.concatenate(basis))
+    coef = {names[i]: series[:, element.first_jet[i], : orders[i] + 4] for i in owners}
+    return {name: Pieces(ends, c, ar) for name, c in coef.items()}
+
+
+def _correction(whole: Collocation, series: Array, basis: Array) -> Array:
+    """The least combination of the basis that makes the linear conditions hold."""
+    residual, terms = evaluate_conditions(whole, series, True)
+    linear = _linear_conditions(whole.form)
+    matrix = whole.ar.zeros((len(residual), len(basis)), *(term.weights for term in terms))
+    for condition, _, jet, weights in terms:
+        matrix[condition] += basis[:, jet] @ weights[0]
+    norms = np.abs(matrix).max(axis=1, initial=0)
+    usable = linear & (norms > 0) & np.isfinite(norms) & np.isfinite(residual)
+    if not usable.any():
+        return np.zeros(1)
+    scaled = matrix[usable] / norms[usable, None]
+    amounts = np.linalg.lstsq(scaled, -residual[usable] / norms[usable], rcond=1e-13)[0]
+    return np.tensordot(amounts, basis, 1)
+
+
+def _linear_conditions(form: Form) -> Array:
+    def linear(leaf: object) -> bool:
+        inner = form.atoms.get(leaf)  # type: ignore[call-overload]
+        return inner is None or inner.linear[0]
+
+    table = form.conditions
+    return np.array(
+        [own and all(map(linear, row)) for own, row in zip(table.linear, table.table)], bool
+    )

@@ -1,0 +1,89 @@
+"""Linear problems: one Newton step from zero, on a mesh planned from the operator."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._compiler.collocation import Collocation, State
+from .._compiler.form import Form
+from .._compiler.mesh import Mesh
+from .._compiler.system import LinearSystem
+from .._errors import ProblemError
+from .adaptive import Outcome, adapt, solved
+from .direct import DirectSolver
+from .estimate import estimate
+from .refinement import RefinedSolver
+from .resolution import Resolution
+
+
+def factorise(system: LinearSystem) -> DirectSolver:
+    """The solver for this system's precision. Raises SingularMatrix."""
+    return (RefinedSolver if system.element.ar.dps else DirectSolver)(system)
+
+
+def linear_system(collocation: Collocation) -> tuple[LinearSystem, Array]:
+    """The matrix and the right-hand side, checked to be finite."""
+    system, residual = collocation.linearise(None)
+    ar = collocation.ar
+    finite = ar.isfinite(residual)
+    if not (finite.all() and ar.isfinite(system.coefficients).all()):
+        conditions, rows, _ = system.split(finite)
+        good = rows.all(axis=1) & ar.isfinite(system.coefficients).all(axis=0)
+        if not good.all():
+            raise ProblemError(
+                "a coefficient or the right-hand side is NaN or infinite at "
+                f"x = {float(collocation.nodes[~good][0]):.6g}; check the formula and the domain"
+            )
+        raise ProblemError(
+            "a condition is NaN or infinite; check its data and its coefficients at that point"
+            if not conditions.all()
+            else "a coefficient is infinite at a breakpoint, where a flux has to be continuous"
+        )
+    top = (0, collocation.element.orders[0])
+    if len(collocation.form.orders) == 1 and top in system.entries:
+        if not system.coefficients[system.entries.index(top)].any(axis=1).all():
+            raise ProblemError(
+                "the coefficient of the highest derivative is zero on a whole interval; leave that "
+                "term out, with the conditions that it needs"
+            )
+    return system, -residual
+
+
+def solve_on(collocation: Collocation, system: LinearSystem, rhs: Array) -> Outcome:
+    solver = factorise(system)
+    unknowns = solver.solve(rhs)
+    state = State(collocation, unknowns)
+    residual = rhs - solver.scaled.apply(unknowns) * solver.norms
+    return solved(state, solver, estimate(state, solver, residual, rhs))
+
+
+def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcome, bool]:
+    """Return the outcome, and whether the data are all zero.
+
+    Zero data say nothing about uniqueness, so the outcome is then that for an arbitrary forcing.
+    """
+    first = resolution.start(form, mesh)
+    system, rhs = linear_system(first)
+    collocation = resolution.planned(first, system, None, mesh)
+    if collocation is not first:
+        system, rhs = linear_system(collocation)
+    homogeneous = not rhs.any()
+
+    def step(finer: Collocation, _: State | None) -> Outcome:
+        matrix, data = (system, rhs) if finer is collocation else linear_system(finer)
+        return solve_on(finer, matrix, _arbitrary_forcing(finer, matrix) if homogeneous else data)
+
+    return adapt(step, step(collocation, None), resolution, mesh), homogeneous
+
+
+def _arbitrary_forcing(collocation: Collocation, system: LinearSystem) -> Array:
+    edges, element = collocation.mesh.edges, collocation.element
+    s = (collocation.nodes - edges[0]) / (edges[-1] - edges[0])
+    rhs = collocation.ar.zeros(system.size, system.coefficients)
+    conditions, rows, _ = system.split(rhs)
+    for (equation, jet), coefficient in zip(system.entries, system.coefficients):
+        if jet in element.top_jets:
+            leading = coefficient / collocation.stretch[:, jet, None]
+            rows[:, equation] += leading * (s * (s * 0.618 + 0.3 * equation) + 1)
+    return rhs / (edges[-1] - edges[0]) ** max(element.orders) if rows.any() else rhs + np.ones(1)

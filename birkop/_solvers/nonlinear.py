@@ -1,0 +1,158 @@
+"""Nonlinear problems: Newton from each starting point, and continuation where that stalls."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._compiler.collocation import Collocation, State
+from .._compiler.form import Form
+from .._compiler.mesh import Mesh, combine
+from .._compiler.planner import plan
+from .._fun.pieces import merge_edges
+from .._fun.subdivide import Target, subdivide
+from .adaptive import Outcome, adapt
+from .direct import DirectSolver
+from .guess import Guess, starting_states
+from .marching import is_initial_value_problem, march
+from .newton import Newton, Stalled
+from .resolution import Resolution
+
+_CONTINUATION_STEPS = 120
+Attempt = Callable[[], tuple[State, DirectSolver]]
+Finish = Callable[[State, DirectSolver], Outcome]
+
+
+def solve_nonlinear(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> Outcome:
+    """Solve in double precision, then carry on in a higher one if asked. Raises Stalled."""
+    ar = resolution.ar
+    rough = replace(resolution, ar=ar.shadow, tol=None) if ar.dps else resolution
+    base = Mesh(*(np.unique(ar.to_double(part)) for part in mesh)) if ar.dps else mesh
+    start = base
+    for pieces in guess.values():
+        start = combine(start, merge_edges(base.breaks, pieces.edges, rough.ar), rough.ar)
+    longest = max((pieces.significant.shape[1] for pieces in guess.values()), default=0)
+    first = rough.start(form, start)
+    if start.plain and first.element.size + 8 < longest:
+        first = first.on(start, min(16 * (longest // 16 + 1), rough.largest_size))
+    newton = Newton(rough, base)
+
+    def finish(state: State, solver: DirectSolver) -> Outcome:
+        def step(finer: Collocation, previous: State | None) -> Outcome:
+            assert previous is not None
+            return newton.outcome(*newton.converge(previous.moved(finer), limit=40))
+
+        return adapt(step, newton.outcome(state, solver), rough, base)
+
+    outcome = search(newton, first, guess, finish)
+    return in_high_precision(outcome.state, mesh, resolution, newton) if ar.dps else outcome
+
+
+def search(newton: Newton, first: Collocation, guess: Guess, finish: Finish) -> Outcome:
+    """The first trustworthy solution that any strategy reaches; failing that, any solution."""
+    doubtful: Outcome | None = None
+    failure: Stalled | None = None
+    for attempt in _attempts(newton, first, guess):
+        try:
+            outcome = finish(*attempt())
+        except Stalled as stalled:
+            failure = failure or stalled
+            continue
+        if outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation) < 1e-3:
+            return outcome
+        doubtful = doubtful or outcome
+    if doubtful is None:
+        assert failure is not None
+        raise failure
+    return doubtful
+
+
+def _attempts(newton: Newton, first: Collocation, guess: Guess) -> Iterator[Attempt]:
+    for i, state in enumerate(starting_states(first, guess)):
+        marches = not i and newton.resolution and is_initial_value_problem(first.form)
+        yield partial(newton.converge, state, limit=12 if marches else 80 if not i else 40)
+        if marches:
+            yield partial(_after_marching, newton, state)
+        if i < 2:
+            yield partial(_continuation, newton, state)
+
+
+def _after_marching(newton: Newton, start: State) -> tuple[State, DirectSolver]:
+    return newton.converge(march(newton, start))
+
+
+def _stiffened(state: State, stiffening: float) -> State:
+    old = state.collocation
+    return State(Collocation(old.form, old.mesh, old.element, stiffening), state.unknowns)
+
+
+def _continuation(newton: Newton, start: State) -> tuple[State, DirectSolver]:
+    """Multiply the highest derivatives by a factor that makes the problem easy, then take it to 1.
+
+    This widens layers and weakens sources, as the viscosity or the load parameter would.
+    """
+    for level in (10.0, 1e2, 1e4, 1e7, 1e11):
+        try:
+            state, _ = newton.converge(_stiffened(start, level), 1e-5, 15)
+            break
+        except Stalled:
+            if level > 1e10:
+                raise
+    ratio, panels = 4.0, len(state.unknowns)
+    for _ in range(_CONTINUATION_STEPS):
+        target, before = max(level / ratio, 1.0), newton.steps
+        try:
+            reached, solver = newton.converge(_stiffened(state, target), 1e-5 * (target > 1), 14)
+        except Stalled:
+            ratio = min(ratio, level) ** 0.4
+            if ratio < 1.003:
+                raise
+            continue
+        if target == 1:
+            return reached, solver
+        state, level = reached, target
+        ratio = min(ratio ** (1.6 if newton.steps - before <= 5 else 1.0), 100.0)
+        if newton.resolution and len(state.unknowns) > max(2 * panels, 16):
+            state = _coarsened(state, newton.resolution, newton.base)
+            panels = len(state.unknowns)
+    raise Stalled("continuation from an easier problem made too little progress", state)
+
+
+def _coarsened(state: State, resolution: Resolution, base: Mesh) -> State:
+    """Drop the panels that a moving layer has left behind."""
+    current, ar = state.collocation, resolution.ar
+    outputs = current.element.first_jet
+    peaks = (
+        np.abs(state.jets_at(current.nodes.ravel())[outputs]).max(axis=1, keepdims=True) + 1e-300
+    )
+    target = Target(
+        lambda points, _: state.jets_at(points)[outputs] / peaks,
+        base.breaks,
+        probes=current.mesh.edges[1:-1],
+        scale=1e-7 / ar.eps,
+    )
+    edges = subdivide(target, base.edges, resolution.size, ar, 45).edges
+    planned = plan(current, state, resolution.size, resolution.digits)
+    mesh = combine(Mesh(edges, base.breaks), planned, ar)
+    return state.moved(
+        resolution.collocate(current.form, mesh, resolution.size, current.stiffening)
+    )
+
+
+def in_high_precision(start: State, base: Mesh, resolution: Resolution, newton: Newton) -> Outcome:
+    """Carry a converged state on to the precision of `resolution`."""
+    ar, old = resolution.ar, start.collocation
+    mesh = Mesh(merge_edges(base.breaks, ar.array(old.mesh.edges), ar), base.breaks)
+    size = resolution.size
+    if mesh.plain:
+        length = max(pieces.coef.shape[1] for pieces in start.functions(chop=True))
+        size = 8 * int(min(length * resolution.digits / 18 + 16, resolution.largest_size) // 8)
+
+    def step(finer: Collocation, previous: State | None) -> Outcome:
+        assert previous is not None
+        return newton.outcome(*newton.polish(previous.moved(finer)))
+
+    return adapt(step, step(resolution.collocate(old.form, mesh, size), start), resolution, base)
