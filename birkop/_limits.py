@@ -16,6 +16,7 @@ MAX_ORDER = 32
 MAX_DEPTH = 500
 MAX_DPS = 2000
 MAX_PANELS = 2**16
+MAX_EIGENVALUES = 1000
 
 
 def whole_number(value: Any, name: str, least: int, most: int | None = None, why: str = "") -> int:

@@ -178,6 +178,10 @@ class Form:
         stated = rewrite(self.stated, n.OPAQUE, lambda node: series.get(node, node))
         return Form(stated, self.bc, self.domain, self.least_order), edges
 
+    @property
+    def hides_deltas(self) -> bool:
+        return any(hides_delta(node) for node in self.stated)
+
     @cached_property
     def fluxes(self) -> list[Flux]:
         found = [find_flux(node, self.orders) for node in self.stated if hides_delta(node)]
@@ -211,9 +215,10 @@ class Form:
     @property
     def switches(self) -> list[Node]:
         """Known functions whose breaks matter, even if differentiating left no trace of them."""
-        if not self.fluxes:
+        if not self.hides_deltas:
             return []
-        found = n.postorder(self.flux_terms.residuals[1::2], lambda node: node.flags & n.UNKNOWN)
+        inside = [node.args[0] for node in n.postorder(self.stated) if node.op == "diff"]
+        found = n.postorder(inside, lambda node: node.flags & n.UNKNOWN)
         return [node for node in found if node.flags & n.ROUGH and not node.flags & n.UNKNOWN]
 
 

@@ -26,6 +26,10 @@ class Mesh(NamedTuple):
         """Whether there is one panel between breaks."""
         return len(self.edges) == len(self.breaks)
 
+    def rounded(self, ar: Arithmetic) -> Mesh:
+        """The mesh in double precision."""
+        return Mesh(*(np.unique(ar.to_double(part)) for part in self)) if ar.dps else self
+
     def at_breaks(self) -> Array:
         """Which edges are breaks."""
         marks = np.zeros(len(self.edges), bool)
@@ -33,9 +37,9 @@ class Mesh(NamedTuple):
         return marks
 
 
-def data_mesh(form: Form, edges: Array, ar: Arithmetic) -> Mesh:
+def data_mesh(forms: list[Form], edges: Array, ar: Arithmetic) -> Mesh:
     """A mesh with the data's breaks, fine enough to see their narrow features."""
-    functions = list(dict.fromkeys(form.data + form.switches))
+    functions = list(dict.fromkeys(node for form in forms for node in form.data + form.switches))
     if not functions:
         return Mesh(edges, edges)
     target = describe(functions, edges, ar, "a coefficient or the right-hand side")

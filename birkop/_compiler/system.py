@@ -23,7 +23,7 @@ class Term(NamedTuple):
 
 
 class Staircase(NamedTuple):
-    """The arguments of `Arithmetic.factor_staircase`, and the place of each of the system's rows."""
+    """The arguments of `Arithmetic.factor_staircase`, and where the system's rows are there."""
 
     parts: tuple[Array, Array, Array, Array]
     places: Array | None  # None if the order is the same
@@ -169,6 +169,19 @@ class LinearSystem:
         for condition, panels, jet, weights in self.terms:
             rows[condition, panels] += weights @ element.series_table[:, jet].T
         return rows
+
+    def dense(self) -> Array:
+        """The whole matrix, of shape (rows, P * W)."""
+        element, ends = self.element, self.element.end_table
+        shape = (self.size, self.panels, element.width)
+        rows = element.ar.zeros(shape, 1j if self.is_complex else 1.0)
+        rows[: self.conditions] = self.condition_rows()
+        for i, block in enumerate(self.blocks()):
+            rows[self.conditions + i * len(block) :][: len(block), i] = block
+        for i, link in enumerate(self.links):
+            joins = rows[self.first_join + i * len(link) :][: len(link)]
+            joins[:, i], joins[:, i + 1] = link[:, 0] @ ends[1], link[:, 1] @ ends[0]
+        return rows.reshape(self.size, -1)
 
     def staircase(self) -> Staircase:
         """The matrix in almost block diagonal form.

@@ -93,7 +93,7 @@ def automatic(form: Form, options: Options, guess: Guess) -> Outcome:
     ar, extra, outcome = options.ar, 0, None
     while True:
         prepared, edges = form.prepared(ar)
-        mesh = data_mesh(prepared, edges, ar)
+        mesh = data_mesh([prepared], edges, ar)
         resolution = Resolution(ar, options.tol, options.points, max(form.orders.values()))
         homogeneous = False
         try:
@@ -143,7 +143,7 @@ def _require_analytic(state: State) -> None:
         )
 
 
-def _info(state: State, solver: str, iterations: int) -> Info:
+def describe(state: State, solver: str, iterations: int) -> Info:
     reference = state.collocation.element
     unknowns = len(state.unknowns) * len(reference.orders) * reference.size + reference.numbers
     return Info(reference.points.name, unknowns, solver, iterations)
@@ -151,14 +151,14 @@ def _info(state: State, solver: str, iterations: int) -> Info:
 
 def _answer(outcome: Outcome) -> Answer:
     state, errors = outcome.state, outcome.errors
-    info = _info(state, outcome.solver, outcome.iterations)
+    info = describe(state, outcome.solver, outcome.iterations)
     functions = [Fun._wrap(p, error, info) for p, error in zip(state.functions(chop=True), errors)]
     return Answer(functions, state.numbers(), lambda: errors[len(functions) :])
 
 
 def _not_converged(stalled: Stalled, guessed: bool, wrap: Callable[[Answer], Any]) -> Exception:
     state = stalled.state
-    info = _info(state, "newton", 0)
+    info = describe(state, "newton", 0)
     functions = [Fun._wrap(pieces, math.inf, info) for pieces in state.functions(chop=False)]
     last = wrap(Answer(functions, state.numbers(), lambda: np.full(len(state.numbers()), math.inf)))
     return ConvergenceError(
@@ -179,10 +179,10 @@ def _solve_at_degree(
         if fixed_degree.is_matrix_free(collocation):
             found = fixed_degree.solve_matrix_free(collocation)
         if found is not None:
-            state, info = found[0], _info(found[0], "gmres", found[1])
+            state, info = found[0], describe(found[0], "gmres", found[1])
         else:
             outcome = fixed_degree.solve_direct(collocation, guess)
-            state, info = outcome.state, _info(outcome.state, outcome.solver, outcome.iterations)
+            state, info = outcome.state, describe(outcome.state, outcome.solver, outcome.iterations)
             enough = options.ar.number(10) ** -(options.ar.dps or 8)
             suspect = outcome.relative(outcome.estimate.rounding) > enough
     except SingularMatrix:

@@ -30,7 +30,7 @@ def solve_nonlinear(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess
     """Solve in double precision, then carry on in a higher one if asked. Raises Stalled."""
     ar = resolution.ar
     rough = replace(resolution, ar=ar.shadow, tol=None) if ar.dps else resolution
-    base = Mesh(*(np.unique(ar.to_double(part)) for part in mesh)) if ar.dps else mesh
+    base = mesh.rounded(ar)
     start = base
     for pieces in guess.values():
         start = combine(start, merge_edges(base.breaks, pieces.edges, rough.ar), rough.ar)
