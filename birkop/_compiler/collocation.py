@@ -85,23 +85,23 @@ class Collocation:
     def entries(self) -> list[tuple[int, int]]:
         return [(i, self.form.jets[leaf]) for i, leaf in self.form.equations.entries]
 
-    def jitter(self, unknowns: Array) -> Array | None:
-        """Shape (P, E, m): x times the slope of the equations' data, which rounds with x.
+    def data_rounding(self, unknowns: Array) -> tuple[Array, Array] | None:
+        """What evaluating the data does to the equations, each of shape (P, E, m), over epsilon.
 
-        None if that is no more than the rounding of the values themselves.
+        The first is x times the data's slope, since x is rounded. The second is the size of the
+        terms, which may cancel. None if neither exceeds the rounding of the values themselves.
         """
-        edges, equations = self.mesh.edges, self.form.equations
+        form, edges = self.form, self.mesh.edges
         near = len(edges) == 2 and abs(edges[0] + edges[1]) <= 2 * self.half[0]
-        if near and self.element.size <= 32 or not any(r.flags & n.X for r in equations.residuals):
+        if not form.data and (near or not any(r.flags & n.X for r in form.equations.residuals)):
             return None
-        jets = self._jets(unknowns)[1]
+        jets, count = self._jets(unknowns)[1], len(form.stated)
         step = np.maximum(self.half[:, None] * 2.0**-20, np.abs(self.nodes) * (2 * self.ar.eps))
         moved = self.nodes - step * np.where(self.element.grid.nodes < 0, -1, 1)
-        before, after = (
-            stack(equations.values(self.ar, self.inputs(points, jets)), step.shape, self.ar)
-            for points in (self.nodes, moved)
-        )
-        return ((after - before) * (self.nodes / (moved - self.nodes))).transpose(1, 0, 2)
+        inputs = self.inputs(np.stack([self.nodes, moved]), jets)
+        outputs = stack(form.equations.with_sizes(self.ar, inputs), (2, *step.shape), self.ar)
+        slopes = (outputs[:count, 1] - outputs[:count, 0]) * (self.nodes / (moved - self.nodes))
+        return slopes.transpose(1, 0, 2), outputs[count:, 0].transpose(1, 0, 2)
 
 
 class State(NamedTuple):

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from .._symbolic import nodes as n
 from .._symbolic.calculus import Gradient, gradients
+from .._symbolic.features import magnitude
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program
 
@@ -35,6 +36,10 @@ class Linearisation:
     @cached_property
     def with_slopes(self) -> Program:
         return Program(self.residuals + self.slopes)
+
+    @cached_property
+    def with_sizes(self) -> Program:
+        return Program(self.residuals + [magnitude(residual) for residual in self.residuals])
 
     @cached_property
     def slopes_only(self) -> Program:

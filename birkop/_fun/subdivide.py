@@ -28,6 +28,7 @@ class Target:
     opaque: bool = False  # whether jumps can lie anywhere
     scale: float = 0.0  # the size of terms that cancel in the values
     name: str = "the function"
+    terms: Sampler | None = None  # the size of what is added up for each value
 
 
 class Partition(NamedTuple):
@@ -66,6 +67,11 @@ def subdivide(
         scale = np.maximum(scale, (fit.peak * share).max(axis=1, keepdims=True))
         rounding = (np.maximum(fit.peak, scale) * 2 + fit.jitter) * ar.eps
         good = (fit.tail <= rounding).all(axis=0)
+        if target.terms and level and not good.all():
+            points = map_nodes(gauss_grid(8, ar).nodes, left, right)
+            terms = target.terms(points.ravel(), ar).reshape(-1, *points.shape).max(axis=-1)
+            rounding = np.maximum(rounding, np.where(ar.isfinite(terms), terms, 0) * ar.eps)
+            good = (fit.tail <= rounding).all(axis=0)
         if parent_tail is not None and not good.all():
             good |= _noisy(target, left, right, fit, parent_tail, rounding, size, ar)
         error = fit.tail

@@ -46,7 +46,7 @@ class Outcome:
     def relative(self, part: Array) -> Any:
         """The largest relative error due to `part` of the estimate."""
         ar = self.state.collocation.ar
-        return ar.number(float(np.nan_to_num(part / self.scales, nan=1e300).max())) * ar.eps
+        return ar.number(min(1e300, float((part / self.scales).max()))) * ar.eps
 
     def worst_place(self) -> float:
         blame = (self.estimate.blame / self.scales[:, None]).max(axis=0)
@@ -70,11 +70,13 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
     for attempt in range(_ROUNDS):
         estimate, current = outcome.estimate, outcome.state.collocation
         scales = outcome.scales
-        targets = np.maximum(estimate.rounding, allowance * scales)
+        targets = np.maximum(3 * estimate.rounding, allowance * scales)
         shares = (estimate.blame / targets[:, None]).max(axis=0)
-        if not shares.sum() > 1:
-            return outcome
         error = float(((estimate.rounding + estimate.truncation) / scales).max())
+        if not shares.sum() > 1:
+            # Refining can spoil the matrix. If both claim few digits, though, believe the finer.
+            spoilt = best_error * float(ar.eps) < 1e-4 and not error < 10 * best_error
+            return best if spoilt else outcome
         count = outcome.state.unknowns.size
         if error < best_error / 2 or error > 1e260:
             progress = (attempt, count)

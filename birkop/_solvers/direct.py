@@ -47,9 +47,9 @@ class DirectSolver:
 
     iterations = 0
 
-    def __init__(self, system: LinearSystem) -> None:
+    def __init__(self, system: LinearSystem, norms: Array | None = None) -> None:
         self.name = "dense" if system.panels == 1 else "banded"
-        self.norms = system.row_norms()
+        self.norms = system.row_norms() if norms is None else norms
         self.scaled = system.divided(self.norms)
         self.shadow = self.scaled.rounded() if system.element.ar.dps else self.scaled
         self.elimination = self._factorise()

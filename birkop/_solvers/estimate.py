@@ -50,9 +50,9 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     known = np.abs(ar.to_double(load / solver.norms))
     known += np.abs(ar.to_double(residual / solver.norms / ar.eps))
     weights = system.spread(sizes) + known
-    jitter = _jitter(state, solver)
-    if jitter is not None:
-        weights += np.abs(jitter)
+    data = _data_rounding(state, solver)
+    if data is not None:
+        weights += data[1]
     signs = random_signs(system.size)
     noise = solver.response(weights * signs)
     noise_series = element.series(noise)
@@ -75,8 +75,8 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         i, row = column % len(outputs), np.abs(signed)
         sensitivity = system.gather(row)
         total = (sensitivity * sizes).sum() + row @ known + sizes[:, outputs[i]].max()
-        if jitter is not None:  # the rounding of a constant such as pi, and that of each node
-            total += abs(signed @ jitter) / 2 + 2 * np.linalg.norm(row * jitter)
+        if data is not None:  # the rounding of a constant such as pi, and that of each node
+            total += abs(signed @ data[0]) / 2 + 2 * np.linalg.norm(row * data[1])
         shares = (sensitivity * tails).sum(axis=1)
         rounding[i] = np.maximum(rounding[i], total / 2)
         truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
@@ -86,15 +86,18 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     return Estimate(scale, rounding, truncation, blame, rough, decay)
 
 
-def _jitter(state: State, solver: DirectSolver) -> Array | None:
-    slopes = state.collocation.jitter(state.unknowns)
-    if slopes is None:
+def _data_rounding(state: State, solver: DirectSolver) -> tuple[Array, Array] | None:
+    """`Collocation.data_rounding` as rows: the part with a sign, and the size of the random part."""
+    parts = state.collocation.data_rounding(state.unknowns)
+    if parts is None:
         return None
     system = solver.shadow
-    slopes = state.collocation.ar.to_double(slopes / system.split(solver.norms)[1])
-    rows = np.zeros(system.size, slopes.dtype)
-    system.split(rows)[1][...] = np.nan_to_num(slopes, posinf=0, neginf=0)
-    return rows
+    slopes, terms = state.collocation.ar.to_double(np.stack(parts) / system.split(solver.norms)[1])
+    usable = np.isfinite(slopes)
+    signed, random = np.zeros(system.size, slopes.dtype), np.zeros(system.size)
+    system.split(signed)[1][...] = np.where(usable, slopes, 0)
+    system.split(random)[1][...] = np.where(usable, np.abs(slopes) + np.abs(terms) / 2, 0)
+    return signed, random
 
 
 def _neglected(series: Array, noise: Array, element: Element) -> tuple[Array, Array, Array, float]:
@@ -109,7 +112,8 @@ def _neglected(series: Array, noise: Array, element: Element) -> tuple[Array, Ar
     slowness = np.minimum(near - far + 4.3, 0)
     above = near > floor + 2.5
     aliased = np.where(above, np.exp2(np.minimum(far + 4 * slowness, 900)), 0)
-    tail = np.exp2(np.minimum(last, 900))
+    # The first neglected coefficient is about a step and a half beyond the last two.
+    tail = np.exp2(np.minimum(last + np.maximum((near - far) * (6 / size), -5), 900))
     tails = np.zeros((len(series), element.jets))
     for i, (first, order) in enumerate(zip(element.first_jet, element.orders)):
         shrink = (2.0 * size) ** np.arange(-order, 1)

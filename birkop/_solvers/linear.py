@@ -41,21 +41,46 @@ def linear_system(collocation: Collocation) -> tuple[LinearSystem, Array]:
             else "a coefficient is infinite at a breakpoint, where a flux has to be continuous"
         )
     top = (0, collocation.element.orders[0])
-    if len(collocation.form.orders) == 1 and top in system.entries:
-        if not system.coefficients[system.entries.index(top)].any(axis=1).all():
-            raise ProblemError(
-                "the coefficient of the highest derivative is zero on a whole interval; leave that "
-                "term out, with the conditions that it needs"
-            )
+    single = len(collocation.form.orders) == 1 and top in system.entries
+    if single and not system.coefficients[system.entries.index(top)].any(axis=1).all():
+        raise ProblemError(
+            "the coefficient of the highest derivative is zero on a whole interval; leave that "
+            "term out, with the conditions that it needs"
+        )
     return system, -residual
 
 
-def solve_on(collocation: Collocation, system: LinearSystem, rhs: Array) -> Outcome:
-    solver = factorise(system)
-    unknowns = solver.solve(rhs)
-    state = State(collocation, unknowns)
-    residual = rhs - solver.scaled.apply(unknowns) * solver.norms
-    return solved(state, solver, estimate(state, solver, residual, rhs))
+def solve_on(
+    collocation: Collocation, system: LinearSystem, rhs: Array, previous: State | None = None
+) -> Outcome:
+    """Solve and estimate on one mesh.
+
+    On a steeply graded mesh, pivoting can mix rows whose terms differ by many orders. If the
+    residual shows that, the rows are weighted by those terms and factorised again (Skeel).
+    """
+    solver, best = factorise(system), None
+    for _ in range(4):
+        state = State(collocation, solver.solve(rhs))
+        residual = rhs - solver.scaled.apply(state.unknowns) * solver.norms
+        outcome = solved(state, solver, estimate(state, solver, residual, rhs))
+        rounding = outcome.relative(outcome.estimate.rounding)
+        if best is None or rounding < best.relative(best.estimate.rounding):
+            best = outcome
+        if collocation.ar.dps or system.panels == 1 or rounding < 1e-13:
+            break
+        terms = _terms(state, system, rhs)
+        if not (np.abs(residual) / terms).max() > 1e-12 or not np.isfinite(terms).all():
+            break
+        if previous is not None and rounding > 1e-3:  # this solution cannot even give their sizes
+            terms, previous = _terms(previous.moved(collocation), system, rhs), None
+        solver = DirectSolver(system, terms)
+    assert best is not None
+    return best
+
+
+def _terms(state: State, system: LinearSystem, rhs: Array) -> Array:
+    sizes = system.element.sizes(state.unknowns)
+    return system.spread(sizes + sizes.max() * 1e-280) + np.abs(rhs) + 1e-300
 
 
 def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcome, bool]:
@@ -70,9 +95,10 @@ def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcom
         system, rhs = linear_system(collocation)
     homogeneous = not rhs.any()
 
-    def step(finer: Collocation, _: State | None) -> Outcome:
+    def step(finer: Collocation, previous: State | None) -> Outcome:
         matrix, data = (system, rhs) if finer is collocation else linear_system(finer)
-        return solve_on(finer, matrix, _arbitrary_forcing(finer, matrix) if homogeneous else data)
+        data = _arbitrary_forcing(finer, matrix) if homogeneous else data
+        return solve_on(finer, matrix, data, previous)
 
     return adapt(step, step(collocation, None), resolution, mesh), homogeneous
 

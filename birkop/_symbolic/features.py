@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import scipy.optimize
@@ -40,7 +41,23 @@ def describe(functions: Sequence[Node], edges: Array, ar: Arithmetic, name: str)
         if node.degree > 16:
             finder.visit(node)
     opaque = any(function.flags & n.OPAQUE for function in functions)
-    return Target(sampler(functions), finder.breaks, finder.seams, finder.probes(), opaque, 0, name)
+    target = Target(sampler(functions), finder.breaks, finder.seams, finder.probes(), opaque, 0, name)
+    terms = cache(lambda: sampler([magnitude(function) for function in functions]))
+    target.terms = lambda points, working: terms()(points, working)
+    return target
+
+
+def magnitude(root: Node) -> Node:
+    """The tree with its sums taken in absolute value: the scale of its rounding error."""
+    sizes: dict[Node, Node] = {}
+    for node in n.postorder([root], lambda node: node.op in ("add", "mul", "div")):
+        if node.op in ("add", "mul"):
+            sizes[node] = n.rebuild(node, [sizes[arg] for arg in node.args])
+        elif node.op == "div":
+            sizes[node] = n.div(sizes[node.args[0]], n.call("abs", node.args[1]))
+        else:
+            sizes[node] = n.number(abs(node.value)) if node.op == "num" else n.call("abs", node)
+    return sizes[root]
 
 
 class _Finder:
