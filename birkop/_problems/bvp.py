@@ -11,7 +11,10 @@ from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import whole_number
 from .._symbolic.convert import known
+from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
+from .._symbolic.expr import Equation
+from .._symbolic.nodes import ZERO, Node, add
 from .._symbolic.operators import Operator
 from . import driver, eigenproblem, neumann, verification
 from .basis import Basis
@@ -57,6 +60,21 @@ class BVP:
         if not self._surplus:
             form.check_counts()
         self._op, self._form = op, form
+
+    def __repr__(self) -> str:
+        return self._statement().text()
+
+    def _repr_latex_(self) -> str:
+        return self._statement().latex()
+
+    def _statement(self, f: Node | str = "f") -> Statement:
+        form, (left, right) = self._form, sides(self._op)
+        name = next(iter(form.orders)) or "u"
+        forcing = "g" if f == "f" == name else f
+        if isinstance(self._op, Equation) and not isinstance(forcing, Node):
+            forcing = ZERO  # an equation has its own right-hand side
+        equation = (left, add(right, forcing) if isinstance(forcing, Node) else forcing)
+        return Statement("BVP", [equation], form.bc, [form.domain], name, form.orders)
 
     @property
     def op(self) -> Any:

@@ -13,6 +13,7 @@ from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._fun.info import Info
 from .._fun.pieces import Pieces
+from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
 from . import driver
 from .guesses import read_guess
@@ -112,6 +113,17 @@ class System:
         residuals = [read_equation(equation) for equation in self._equations]
         self._form = Form(residuals, tuple(flatten(bc)), read_domain(domain))
         self._form.check_counts()
+
+    def __repr__(self) -> str:
+        return self._statement().text()
+
+    def _repr_latex_(self) -> str:
+        return self._statement().latex()
+
+    def _statement(self) -> Statement:
+        form, equations = self._form, [sides(equation) for equation in self._equations]
+        name = next(iter(form.orders))
+        return Statement("System", equations, form.bc, [form.domain], name, form.orders)
 
     @property
     def equations(self) -> tuple[Any, ...]:

@@ -56,6 +56,9 @@ class Symbolic:
     def __repr__(self) -> str:
         return printing.text(self._node)
 
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {printing.latex(self._node)}$"
+
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         # Refusing makes `numpy.polynomial` series hand `series * D` over.
         raise TypeError(f"a birkop {type(self).__name__} is not an array of numbers")

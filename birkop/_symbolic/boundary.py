@@ -10,6 +10,8 @@ from .._errors import ProblemError
 from . import nodes as n
 from .convert import require_node
 from .nodes import Node
+from .notation import LATEX
+from .printing import Printer, text
 
 SIDES = ("left", "right", "bottom", "top", "back", "front")
 
@@ -30,7 +32,25 @@ class Boundary:
     sides: tuple[SideCondition, ...] = ()
 
     def __repr__(self) -> str:
-        return f"{self.kind}(...)"
+        if self.kind in ("clamped", "periodic"):
+            return f"{self.kind}()"
+        names = [condition.side for condition in self.sides]
+        positional = self.kind == "initial" or names in (["all"], ["left", "right"])
+        arguments = []
+        for side, weights, data in self.sides:
+            value = text(data)
+            if self.kind == "robin":
+                value = f"({text(weights[0])}, {text(weights[1])}, {value})"
+            arguments.append(value if positional else f"{side}={value}")
+        return f"{self.kind}({', '.join(arguments)})"
+
+    def _repr_latex_(self) -> str:
+        show, parts = Printer(LATEX, "u"), []
+        for side, weights, data in self.sides:
+            value = n.total(n.mul(weight, n.jet("", k)) for k, weight in enumerate(weights))
+            place = " on the boundary" if side == "all" else f" at the {side}"
+            parts.append(f"{show(value)} = {show(data)}{LATEX.words(place)}")
+        return r"$\displaystyle " + (r",\quad ".join(parts) or LATEX.words(self.kind)) + "$"
 
 
 def _data(value: Any, kind: str) -> Node:
