@@ -36,7 +36,7 @@ CASES = {
         {0: 0},
         {0: 0},
     ),
-    "D2": Case((2,), lambda f, s, y: [(y[0] - y[0] * y[1]) / 0.002], {0: 1}, {0: -x**0 / 3}),
+    "D2": Case((2,), lambda f, s, y: [(y[0] - y[0] * y[1]) / 0.002], {0: 1}, {0: -(x**0) / 3}),
     "D3": Case((2,), lambda f, s, y: [(y[0] - y[0] * y[1]) / 0.005], {0: -7 * x**0 / 6}, {0: 1.5}),
     "D4": Case(
         (4,), lambda f, s, y: [(y[1] * y[2] - y[0] * y[3]) / 0.0005], {0: 0, 1: 0}, {0: 1, 1: 0}
@@ -74,7 +74,9 @@ def with_scipy(case):
         return result
 
     def conditions(ya, yb):
-        return np.array([ya[i] - c for i, c in left.items()] + [yb[i] - c for i, c in right.items()])
+        return np.array(
+            [ya[i] - c for i, c in left.items()] + [yb[i] - c for i, c in right.items()]
+        )
 
     def line(s):
         y = np.zeros((sum(case.orders), len(s)))

@@ -87,8 +87,9 @@ def _rough(rng, order):
     odd = power == int(power)
     return Case(
         op,
-        lambda f, s: (abs(s - c) * (s - c) ** int(power - 1) if odd else abs(s - c) ** power)
-        + f.cos(s),
+        lambda f, s: (
+            (abs(s - c) * (s - c) ** int(power - 1) if odd else abs(s - c) ** power) + f.cos(s)
+        ),
         (-1, 1),
     )
 

@@ -100,7 +100,14 @@ class Double(Arithmetic):
         return values.astype(complex if values.dtype.kind == "c" else float)
 
     def zeros(self, shape: int | tuple[int, ...], *like: Any) -> Array:
-        return np.zeros(shape, np.result_type(float, *like) if like else float)
+        for values in like:
+            if (
+                values.dtype.kind == "c"
+                if hasattr(values, "dtype")
+                else isinstance(values, complex)
+            ):
+                return np.zeros(shape, complex)
+        return np.zeros(shape)
 
     to_double = array
 

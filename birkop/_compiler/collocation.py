@@ -14,10 +14,10 @@ from .._spectral.grid import gauss_grid, map_nodes, to_reference
 from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
 from .._symbolic.program import stack
-from .conditions import evaluate_conditions, evaluate_joins
+from .conditions import evaluate_conditions, flux_joins, plain_links
 from .form import Form
 from .mesh import Mesh
-from .system import LinearSystem
+from .system import LinearSystem, Term, jumps
 
 _X = n.VAR["x"]
 
@@ -58,14 +58,15 @@ class Collocation:
         return series, values.transpose(1, 0, 2)
 
     def _rows(self, conditions: Array, equations: list[Any], joins: Array) -> Array:
-        collocation = stack(equations, self.nodes.shape, self.ar).transpose(1, 0, 2)
+        collocation = equations[0]
+        if len(equations) > 1 or getattr(collocation, "shape", ()) != self.nodes.shape:
+            collocation = stack(equations, self.nodes.shape, self.ar).transpose(1, 0, 2)
         return np.concatenate([conditions, collocation.ravel(), joins.ravel()])
 
     def residual(self, unknowns: Array) -> Array:
         series, jets = self._jets(unknowns)
         equations = self.form.equations.values(self.ar, self.inputs(self.nodes, jets))
-        conditions, _ = evaluate_conditions(self, series, False)
-        return self._rows(conditions, equations, evaluate_joins(self, series)[0])
+        return self._rows(self._conditions(series)[0], equations, self._joins(series)[0])
 
     def linearise(self, unknowns: Array | None) -> tuple[LinearSystem, Array]:
         """The Jacobian and the residual."""
@@ -73,13 +74,43 @@ class Collocation:
         series, jets = self._jets(unknowns)
         outputs = form.equations.with_slopes(self.ar, self.inputs(self.nodes, jets))
         coefficients = stack(outputs[count:], self.nodes.shape, self.ar)
-        coefficients *= self.factors.T[[jet for _, jet in self.entries], :, None]
-        conditions, terms = evaluate_conditions(self, series, True)
-        joins, links = evaluate_joins(self, series)
+        coefficients *= self._entry_factors
+        (conditions, terms), (joins, links) = self._conditions(series), self._joins(series)
         system = LinearSystem(
             self.element, self.entries, coefficients, links, terms, len(conditions)
         )
         return system, self._rows(conditions, outputs[:count], joins)
+
+    def _conditions(self, series: Array | None) -> tuple[Array, list[Term]]:
+        if not all(self.form.linear_conditions):
+            return evaluate_conditions(self, series, True)
+        offsets, terms = self._fixed_conditions
+        if series is None:
+            return offsets, terms
+        values = offsets.tolist()
+        for condition, panels, jet, weights in terms:
+            values[condition] += np.dot(weights.ravel(), series[panels, jet].ravel())
+        return np.array(values), terms
+
+    def _joins(self, series: Array | None) -> tuple[Array, Array]:
+        links = self._plain_links
+        if len(self.mesh.breaks) > 2 and self.form.fluxes:
+            return flux_joins(self, series, links)
+        if series is None or not len(links):
+            return self.ar.zeros(links.shape[:2]), links
+        return jumps(links, series, self.element), links
+
+    @cached_property
+    def _fixed_conditions(self) -> tuple[Array, list[Term]]:
+        return evaluate_conditions(self, None, True)
+
+    @cached_property
+    def _plain_links(self) -> Array:
+        return plain_links(self)
+
+    @cached_property
+    def _entry_factors(self) -> Array:
+        return self.factors.T[[jet for _, jet in self.entries], :, None]
 
     @cached_property
     def entries(self) -> list[tuple[int, int]]:
@@ -92,8 +123,10 @@ class Collocation:
         terms, which may cancel. None if neither exceeds the rounding of the values themselves.
         """
         form, edges = self.form, self.mesh.edges
-        near = len(edges) == 2 and abs(edges[0] + edges[1]) <= 2 * self.half[0]
-        if not form.data and (near or not any(r.flags & n.X for r in form.equations.residuals)):
+        if not any(residual.flags & n.X for residual in form.equations.residuals):
+            return None
+        simple = not form.data or len(edges) == 2 and self.element.size <= 48
+        if simple and (np.abs(edges[1:]) <= self.half * 8).all():
             return None
         jets, count = self._jets(unknowns)[1], len(form.stated)
         step = np.maximum(self.half[:, None] * 2.0**-20, np.abs(self.nodes) * (2 * self.ar.eps))

@@ -135,31 +135,23 @@ def _integral(layout: Layout, atom: Node, series: Array | None) -> tuple[Any, li
     return (weights * value).sum(), parts
 
 
-def evaluate_joins(layout: Layout, series: Array | None) -> tuple[Array, Array]:
-    """The jumps (P - 1, J) that must vanish at interior edges, and their weights on the jets."""
-    ar, element, stretch = layout.ar, layout.element, layout.stretch
-    joined, count = element.joined, len(stretch) - 1
-    links = ar.zeros((count, len(joined), 2, element.jets))
-    if not count:
-        return ar.zeros((0, len(joined))), links
-    places = np.arange(len(joined))
-    links[:, places, 0, joined], links[:, places, 1, joined] = (
-        -stretch[:-1, joined],
-        stretch[1:, joined],
-    )
-    sides = np.stack([stretch[:-1], stretch[1:]], axis=1)
-    jets = ar.zeros(sides.shape) if series is None else beside_edges(series) * sides
-    jumps = (jets[:, 1] - jets[:, 0])[:, joined]
-    if len(layout.mesh.breaks) > 2 and layout.form.fluxes:
-        return _with_fluxes(layout, jets, sides, jumps, links)
-    return jumps, links
+def plain_links(layout: Layout) -> Array:
+    """Shape (P - 1, J, 2, K): the weights on the jets that make each of them continuous."""
+    element, stretch = layout.element, layout.stretch
+    joined, places = element.joined, np.arange(len(element.joined))
+    links = layout.ar.zeros((len(stretch) - 1, len(joined), 2, element.jets))
+    if len(links):
+        links[:, places, 0, joined] = -stretch[:-1, joined]
+        links[:, places, 1, joined] = stretch[1:, joined]
+    return links
 
 
-def _with_fluxes(
-    layout: Layout, jets: Array, sides: Array, jumps: Array, links: Array
-) -> tuple[Array, Array]:
-    """Replace plain continuity at the breaks by continuity of the fluxes."""
+def flux_joins(layout: Layout, series: Array | None, links: Array) -> tuple[Array, Array]:
+    """The joins' residuals and weights, with continuity of the fluxes at the breaks."""
     form, ar, breaks = layout.form, layout.ar, layout.mesh.breaks[1:-1]
+    sides = np.stack([layout.stretch[:-1], layout.stretch[1:]], axis=1)
+    jets = ar.zeros(sides.shape) if series is None else beside_edges(series, layout.element) * sides
+    jumps = (jets[:, 1] - jets[:, 0])[:, layout.element.joined]
     where = np.searchsorted(layout.mesh.edges[1:-1], breaks)
     halves = np.stack([layout.half[where], layout.half[where + 1]], axis=1)
     nudge = np.maximum(np.abs(breaks)[:, None], halves) * (8 * ar.eps) * np.array([-1, 1])

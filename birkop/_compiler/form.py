@@ -77,8 +77,12 @@ class Form:
             raise ProblemError(f"{clash.pop()!r} names both an Unknown and a Constant")
         leaves = [n.jet(name, k) for name, p in self.orders.items() for k in range(p + 1)]
         self.jets = {leaf: i for i, leaf in enumerate([*leaves, *numbers])}
-        parts = [self.equations, self.conditions, *filter(None, self.atoms.values())]
-        self.linear = all(all(part.linear) for part in parts)
+        bent = {atom for atom, inner in self.atoms.items() if inner and not inner.linear[0]}
+        self.linear_conditions = [
+            linear and not (bent and bent.intersection(n.postorder([residual])))
+            for linear, residual in zip(self.conditions.linear, residuals)
+        ]
+        self.linear = all(self.equations.linear) and all(self.linear_conditions)
         self._points: dict[Arithmetic, dict[Node, Any]] = {}
         self.points(DOUBLE)
 

@@ -82,23 +82,38 @@ def narrowest(edges: Array, order: int, ar: Arithmetic) -> Array:
     return np.maximum(np.maximum(np.abs(edges[:-1]), np.abs(edges[1:])) * (512 * ar.eps), floor)
 
 
-def refine(mesh: Mesh, parts: Array, grading: int, order: int, ar: Arithmetic) -> Mesh:
-    """Cut each panel into `parts` (1, 2 or 4) equal ones.
+class Cuts(NamedTuple):
+    """What to do with each panel."""
 
-    One that is to be cut in four and touches a break is instead halved `grading` times toward that
-    break, because it probably holds a singularity.
-    """
+    halvings: Array  # how many times to halve it: 0 to 3
+    rough: Array  # whether its coefficients decay so slowly that it may hold a singularity
+
+    def singular(self, mesh: Mesh) -> Array:
+        """The rough panels that are to be cut and have one edge at a break."""
+        hard = mesh.at_breaks()
+        return (self.halvings > 0) & self.rough & (hard[:-1] != hard[1:])
+
+    @property
+    def panels(self) -> int:
+        return int((1 << self.halvings).sum())
+
+
+def refine(mesh: Mesh, cuts: Cuts, grading: int, order: int, ar: Arithmetic) -> Mesh:
+    """Cut panels into equal parts, but halve a singular one `grading` times toward its break."""
     left, right = mesh.edges[:-1], mesh.edges[1:]
     width, least = right - left, narrowest(mesh.edges, order, ar)
-    hard = mesh.at_breaks()
-    graded = (parts == 4) & (hard[:-1] != hard[1:])
-    quartered = (parts == 4) & ~graded & (width > least * 4)
-    new = [(left + width / 2)[(parts > 1) & (width > least * 2)]]
-    new += [(left + width * share)[quartered] for share in (0.25, 0.75)]
+    graded = cuts.singular(mesh)
+    halvings = np.where(graded, 1, cuts.halvings)
+    new = []
+    for level in range(1, halvings.max() + 1):
+        chosen = (halvings >= level) & (width > least * 2**level)
+        new.append(
+            left[chosen, None] + width[chosen, None] * (np.arange(1, 2**level, 2) / 2**level)
+        )
     for i in np.flatnonzero(graded):
-        steps = ar.array([0.5]) ** np.arange(2, grading + 1) * width[i]
-        steps = steps[
-            steps > narrowest(ar.array([left[i] if hard[i] else right[i]] * 2), order, ar)
-        ]
-        new.append(steps + left[i] if hard[i] else -steps + right[i])
-    return Mesh(merge_edges(mesh.edges, np.concatenate(new), ar), mesh.breaks)
+        end, direction = (left[i], 1) if left[i] in mesh.breaks else (right[i], -1)
+        steps = ar.array([0.5]) ** np.arange(2, max(grading, cuts.halvings[i] + 1) + 1) * width[i]
+        new.append(steps[steps > narrowest(ar.array([end, end]), order, ar)] * direction + end)
+    return Mesh(
+        merge_edges(mesh.edges, np.concatenate([left[:0], *new], axis=None), ar), mesh.breaks
+    )

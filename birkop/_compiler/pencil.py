@@ -70,7 +70,9 @@ class Pencil:
         collocation = Collocation(self.op, mesh, element)
         stiffness, residual = collocation.linearise(None)
         rough_mass = len(mesh.breaks) > 2 and self.mass.hides_deltas
-        mass, _ = Collocation(self.mass, Mesh(mesh.edges, mesh.edges[[0, -1]]), element).linearise(None)
+        mass, _ = Collocation(self.mass, Mesh(mesh.edges, mesh.edges[[0, -1]]), element).linearise(
+            None
+        )
         if not all(element.ar.isfinite(part.coefficients).all() for part in (stiffness, mass)):
             raise ProblemError("a coefficient or the mass is NaN or infinite inside the domain")
         if residual.any():
@@ -85,7 +87,9 @@ class Pencil:
     def _with_mass_in_fluxes(self, pair: Matrices) -> Matrices:
         """The joins are affine in the eigenvalue, so two values of it separate their parts."""
         if self.mass.stated[0].order >= self.order:
-            raise ProblemError("a mass of full order with a jump under a derivative is not supported")
+            raise ProblemError(
+                "a mass of full order with a jump under a derivative is not supported"
+            )
         mesh, element, unit = pair.collocation.mesh, pair.collocation.element, Fraction(pair.unit)
         once, twice = (
             Collocation(self.at(unit * k), mesh, element).linearise(None)[0].links for k in (1, 2)

@@ -54,23 +54,33 @@ def plan(collocation: Collocation, state: State | None, size: int, digits: float
     def rates(points: Array) -> Array:
         return _characteristic_roots(collocation, state, points)
 
-    points = _first_probes(breaks, collocation.ar.to_double(collocation.mesh.edges))
+    edges = collocation.ar.to_double(collocation.mesh.edges)
     with np.errstate(all="ignore"):
-        points, widths = _survey(rates, points, breaks, size, digits)
+        for deep in (False, True):
+            points = _first_probes(breaks, edges, deep)
+            roots = rates(points)
+            nearest = np.abs(points).argmin()
+            if 0 not in breaks or np.abs(roots[:, nearest] * points[nearest]).max() < 1e-3:
+                break
+        points, widths = _survey(rates, points, roots, breaks, size, digits)
         return _equidistribute(points, widths, breaks)
 
 
-def _first_probes(breaks: Array, edges: Array) -> Array:
+def _first_probes(breaks: Array, edges: Array, deep: bool) -> Array:
     left, right = breaks[:-1, None], breaks[1:, None]
     lengths = right - left
     parts = [left + lengths * _FRACTIONS, right - lengths * _FRACTIONS]
-    parts += [lengths[left == 0][:, None] * _DEEP, -lengths[right == 0][:, None] * _DEEP]
+    if deep:
+        parts += [lengths[left == 0][:, None] * _DEEP, -lengths[right == 0][:, None] * _DEEP]
     if len(breaks) < len(edges) < 2000:
         parts.append(edges[:-1, None] + np.diff(edges)[:, None] * [0.17, 0.5, 0.83])
-    points = np.unique(np.concatenate([part.ravel() for part in parts]))
-    above = np.minimum(np.searchsorted(breaks, points), len(breaks) - 1)
-    distance = np.minimum(breaks[above] - points, points - breaks[above - 1])
-    return points[distance > np.abs(points) * 4e-15]
+    points = np.unique(np.concatenate(parts, axis=None))
+    return points[_distance(points, breaks) > np.abs(points) * 4e-15]
+
+
+def _distance(points: Array, breaks: Array) -> Array:
+    above = np.searchsorted(breaks[1:-1], points) + 1
+    return np.minimum(breaks[above] - points, points - breaks[above - 1])
 
 
 def _characteristic_roots(collocation: Collocation, state: State | None, points: Array) -> Array:
@@ -110,11 +120,13 @@ def _characteristic_roots(collocation: Collocation, state: State | None, points:
                 companion[:, row] = highest[owner[0]].T
             else:
                 companion[:, row, row + 1] = 1
-        # Deep in a grading the coefficients repeat, and so do the roots.
-        fresh = np.append(
-            True, ~np.isclose(companion[1:], companion[:-1], 1e-3, 0).all(axis=(1, 2))
-        )
-        fresh[::8] = True
+        # Far inside the thinnest possible layer the roots do not matter, so they are repeated.
+        breaks = ar.to_double(collocation.mesh.breaks)
+        powers = 1 / np.array([p - k for p in element.orders for k in range(p)])
+        bound = (np.abs(highest).max(axis=0) ** powers[:, None]).max(axis=0)
+        distance = _distance(points, breaks)
+        fresh = (bound * distance > 0.05) | (distance > 0.01 * (breaks[-1] - breaks[0]))
+        fresh[0] = True
         roots = np.linalg.eigvals(companion[fresh]).astype(complex)[np.cumsum(fresh) - 1].T
     roots[~np.isfinite(roots)] = 0
     # A conjugate pair has one real part; rounding must not swap its members from point to point.
@@ -123,10 +135,14 @@ def _characteristic_roots(collocation: Collocation, state: State | None, points:
 
 
 def _survey(
-    rates: Callable[[Array], Array], points: Array, breaks: Array, size: int, digits: float
+    rates: Callable[[Array], Array],
+    points: Array,
+    roots: Array,
+    breaks: Array,
+    size: int,
+    digits: float,
 ) -> tuple[Array, Array]:
     """Probe more closely until the allowed panel width varies gently between probes."""
-    roots = rates(points)
     for _ in range(14):
         widths, unsure = _allowed_widths(points, roots, breaks, size, digits)
         cells = np.flatnonzero(unsure & (np.diff(points) > np.abs(points[1:]) * 1e-13))
@@ -179,7 +195,7 @@ def _allowed_widths(
     fastest = np.where(ignored, 0, speed).max(axis=0, initial=0)
     high, low = np.maximum(fastest[1:], fastest[:-1]), np.minimum(fastest[1:], fastest[:-1])
     flips = ((roots.real[:, 1:] * roots.real[:, :-1] < 0) & (np.abs(gain) > 1)).any(axis=0)
-    distance = np.minimum(breaks[above] - points, points - breaks[above - 1])
+    distance = _distance(points, breaks)
     graded = gaps > 0.4 * np.minimum(distance[1:], distance[:-1])  # already at every scale
     unsure = (high > 1.8 * low) & ~graded
     unsure[1:] |= unsure[:-1].copy() & (fastest[1:-1] < fastest[:-2])

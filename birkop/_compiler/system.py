@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,9 +80,9 @@ class LinearSystem:
         for (equation, jet), coefficient in zip(self.entries, self.coefficients):
             collocation[:, equation] += values[:, jet] * coefficient
         for condition, panels, jet, weights in self.terms:
-            conditions[condition] += (series[panels, jet] * weights).sum()
+            conditions[condition] += np.dot(series[panels, jet].ravel(), weights.ravel())
         if self.panels > 1:
-            joins[...] = (beside_edges(series)[:, None] * self.links).sum(axis=(2, 3))
+            joins[...] = jumps(self.links, series, element)
         return rows
 
     @cached_property
@@ -100,8 +100,8 @@ class LinearSystem:
         for term, weights in zip(self.terms, terms):
             conditions[term.condition] += weights @ sizes[term.panels, term.jet]
         if self.panels > 1:
-            sides = links[:, :, 0] * sizes[:-1, None] + links[:, :, 1] * sizes[1:, None]
-            joins[...] = sides.sum(axis=2)
+            sides = np.concatenate([sizes[:-1], sizes[1:]], axis=1)[:, :, None]
+            joins[...] = (links.reshape(*joins.shape, sides.shape[1]) @ sides)[:, :, 0]
         return rows
 
     def gather(self, rows: Array) -> Array:
@@ -121,7 +121,8 @@ class LinearSystem:
 
     def row_norms(self) -> Array:
         norms = self.spread(np.ones((self.panels, self.element.jets)))
-        norms[norms == 0] += 1  # elimination reports an empty row
+        if not norms.all():
+            norms[norms == 0] += 1  # elimination reports an empty row
         return norms
 
     def divided(self, norms: Array) -> LinearSystem:
@@ -193,15 +194,10 @@ class LinearSystem:
         blocks, rows = self.blocks(), self.condition_rows()
         if panels == 1:
             return Staircase((rows[:, 0], blocks, blocks[:0], blocks[0, :0]), None)
-        starts, stops = np.full(self.conditions, panels), np.zeros(self.conditions, int)
-        for term in self.terms:
-            start, stop, _ = term.panels.indices(panels)
-            starts[term.condition] = min(starts[term.condition], start)
-            stops[term.condition] = max(stops[term.condition], stop)
-        left = np.flatnonzero(stops <= 1)
-        right = np.flatnonzero((starts == panels - 1) & (stops > 1))
-        carried = np.flatnonzero((starts < panels - 1) & (stops > 1))
-        ends, joins, extra = self.element.end_table, self.links.shape[1], len(carried)
+        spans = tuple((term.condition, *term.panels.indices(panels)[:2]) for term in self.terms)
+        ends, joins = self.element.end_table, self.links.shape[1]
+        left, right, carried, places = _arrangement(spans, self.conditions, blocks.shape, joins)
+        extra = len(carried)
         wide = width + extra
         top = ar.zeros((len(left) + extra, wide), rows)
         bottom = ar.zeros((len(right) + extra, wide), rows)
@@ -216,18 +212,43 @@ class LinearSystem:
             links[:, joins:, wide : wide + width] = rows[carried, 1:].transpose(1, 0, 2)
             bottom[len(right) :, width:] = one
             blocks = np.concatenate([blocks, ar.zeros((*blocks.shape[:2], extra))], axis=2)
-        height = blocks.shape[1]
-        offsets = len(top) + wide * np.arange(panels)[:, None]
-        places = np.empty(self.size, int)
-        conditions, collocation, continuity = self.split(places)
-        conditions[left] = np.arange(len(left))
-        conditions[np.append(right, carried)] = panels * wide - len(bottom) + np.arange(len(bottom))
-        collocation[...] = (offsets + np.arange(height)).reshape(self.shape)
-        continuity[...] = offsets[:-1] + height + np.arange(joins)
         return Staircase((top, blocks, links, bottom), places)
 
 
-def beside_edges(series: Array) -> Array:
+@lru_cache(maxsize=8)
+def _arrangement(
+    spans: tuple[tuple[int, ...], ...], conditions: int, shape: tuple[int, ...], joins: int
+) -> tuple[list[int], list[int], list[int], Array]:
+    """The conditions on the first panel, on the last and on others, and every row's place."""
+    panels, height, width = shape
+    left, right, carried = [], [], []
+    for i in range(conditions):
+        if all(stop <= 1 for condition, _, stop in spans if condition == i):
+            left.append(i)
+        elif all(start == panels - 1 for condition, start, _ in spans if condition == i):
+            right.append(i)
+        else:
+            carried.append(i)
+    wide, last = width + len(carried), right + carried
+    offsets = len(left) + len(carried) + wide * np.arange(panels)[:, None]
+    first = np.empty(conditions, int)
+    first[left + last] = [*range(len(left)), *range(panels * wide - len(last), panels * wide)]
+    parts = (first, offsets + np.arange(height), offsets[:-1] + np.arange(height, height + joins))
+    return left, right, carried, np.concatenate(parts, axis=None)
+
+
+def beside_edges(series: Array, element: Element) -> Array:
     """Shape (P - 1, 2, K): the jets just left and just right of each interior edge."""
-    starts, ends = end_values(series)
-    return np.stack([ends[:-1], starts[1:]], axis=1)
+    if element.tabulated:
+        starts, ends = (series.reshape(-1, element.length) @ element.end_rows.T).T.reshape(
+            2, len(series), -1
+        )
+    else:
+        starts, ends = end_values(series)
+    return np.concatenate([ends[:-1, None], starts[1:, None]], axis=1)
+
+
+def jumps(links: Array, series: Array, element: Element) -> Array:
+    """Shape (P - 1, J): the joins applied to the jets' series."""
+    sides = beside_edges(series, element).reshape(len(links), -1, 1)
+    return (links.reshape(*links.shape[:2], -1) @ sides)[:, :, 0]

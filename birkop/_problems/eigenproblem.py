@@ -71,7 +71,9 @@ def _confirmed(
         check = current.on(current.mesh, current.element.size + 2 * (current.element.size // 8))
     else:
         mesh = Mesh(pencil.edges, pencil.edges)
-        current = rough.collocate(pencil.op, mesh.rounded(ar), options.n + 1 - rough.family(mesh).ends)
+        current = rough.collocate(
+            pencil.op, mesh.rounded(ar), options.n + 1 - rough.family(mesh).ends
+        )
         check = current.on(current.mesh, current.element.size * 3 // 2 + 16)
         check_direct_size(check)
         first = spectra.compute(pencil, current, sigma, k)
@@ -85,9 +87,15 @@ def _confirmed(
         pencil = Pencil(form, mass, ar)
         mesh = data_mesh([pencil.op, pencil.mass], pencil.edges, ar)
     if options.n is None:
-        first = spectra.in_high_precision(pencil, first, mesh, Resolution(ar, None, "cgl", pencil.order))
+        first = spectra.in_high_precision(
+            pencil, first, mesh, Resolution(ar, None, "cgl", pencil.order)
+        )
     else:
-        same = Collocation(pencil.op, Mesh(pencil.edges, pencil.edges), current.element.resized(current.element.size, ar))
+        same = Collocation(
+            pencil.op,
+            Mesh(pencil.edges, pencil.edges),
+            current.element.resized(current.element.size, ar),
+        )
         first = spectra.moved(pencil, first, same)
     current = first.matrices.collocation
     more = current.element.size // 2 + 16 if options.n else 8
@@ -99,7 +107,9 @@ def _scale(found: Spectrum, value: Any) -> float:
     """What an eigenvalue's error is measured against: its size, unless that is about zero."""
     values = [complex(pair.value) for pair in found.pairs] + list(found.others)
     gaps = sorted(abs(other - complex(value)) for other in values)
-    return max(abs(complex(value)), min(gaps[:4][-1], 1e3 * found.matrices.unit) or found.matrices.unit)
+    return max(
+        abs(complex(value)), min(gaps[:4][-1], 1e3 * found.matrices.unit) or found.matrices.unit
+    )
 
 
 def _believed(found: Spectrum, errors: list[Any], k: int, options: driver.Options) -> Array:
@@ -109,7 +119,11 @@ def _believed(found: Spectrum, errors: list[Any], k: int, options: driver.Option
 
 
 def _report(
-    found: Spectrum, errors: tuple[list[Any], list[Any]], sigma: complex, k: int, options: driver.Options
+    found: Spectrum,
+    errors: tuple[list[Any], list[Any]],
+    sigma: complex,
+    k: int,
+    options: driver.Options,
 ) -> tuple[Array, Modes]:
     ar = found.matrices.collocation.ar
     believed = _believed(found, errors[0], k, options)
@@ -122,7 +136,9 @@ def _report(
     functions = _modes(found, kept, errors, options.n is None)
     result = ar.export(values), Modes(functions, ar.export(values), ar.export(value_errors))
     if len(kept) < k:
-        advice = "raise n or leave it out" if options.n else "ask for fewer, move sigma or try dps=30"
+        advice = (
+            "raise n or leave it out" if options.n else "ask for fewer, move sigma or try dps=30"
+        )
         raise ConvergenceError(
             (f"only {len(kept)} of the {k} eigenvalues" if kept else "no eigenvalues")
             + f" nearest {sigma:g} could be confirmed at two resolutions. The problem may have no "
@@ -155,7 +171,9 @@ def _nearest_first(found: Spectrum, errors: list[Any], sigma: complex) -> list[i
     return sorted(range(len(values)), key=cmp_to_key(compare))
 
 
-def _modes(found: Spectrum, kept: list[int], errors: tuple[list[Any], list[Any]], chop: bool) -> list[Fun]:
+def _modes(
+    found: Spectrum, kept: list[int], errors: tuple[list[Any], list[Any]], chop: bool
+) -> list[Fun]:
     ar = found.matrices.collocation.ar
     modes: list[Fun] = []
     for i in kept:

@@ -11,11 +11,12 @@ import numpy as np
 
 from .._arithmetic import Array
 from .._compiler.collocation import Collocation, State
-from .._compiler.mesh import Mesh
+from .._compiler.mesh import Cuts, Mesh
 from .._limits import MAX_PANELS
+from .._progress import advance
 from .direct import DirectSolver
 from .estimate import Estimate
-from .resolution import Resolution
+from .resolution import Resolution, halvings
 
 _ROUNDS = 60
 
@@ -87,14 +88,13 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
         if attempt > progress[0] + 2 and count > patience * progress[1]:
             break
         bad = shares > max(0.3 / np.count_nonzero(shares), 1e-9 * shares.max())
-        parts = np.where(bad, np.where(estimate.rough, 4, 2), 1)
-        if parts.sum() > MAX_PANELS // (32 if ar.dps else 1):
+        cuts = Cuts(halvings(np.log2(shares + 1e-300) + 3, bad, current), estimate.rough)
+        if cuts.panels > MAX_PANELS // (32 if ar.dps else 1):
             break
-        finer = resolution.refined(current, parts, estimate.decay, grading, base)
+        advance(f"{cuts.panels} panels")
+        finer = resolution.refined(current, cuts, estimate.decay, grading, base)
         if finer is current:
             break
-        hard = current.mesh.at_breaks()
-        singular = ((parts == 4) & (hard[:-1] != hard[1:])).any()
-        grading = min(2 * grading, int(4 * ar.digits)) if singular else 2
+        grading = min(2 * grading, int(4 * ar.digits)) if cuts.singular(current.mesh).any() else 2
         outcome = step(finer, outcome.state)
     return best

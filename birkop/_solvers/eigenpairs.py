@@ -127,7 +127,9 @@ def _polish_cluster(matrices: Matrices, cluster: list[Pair], offset: float) -> l
     # Several patterns of signs, since one can miss the eigenvalue by chance.
     signs = random_signs(weights.size + 2)
     noisy = [
-        _split(each(solver.response, weights * signs[i : i + weights.size].reshape(count, -1)), images)
+        _split(
+            each(solver.response, weights * signs[i : i + weights.size].reshape(count, -1)), images
+        )
         for i in range(3)
     ]
     drift = max(np.abs(moved).max() for _, moved in noisy)
@@ -149,7 +151,9 @@ def _split(responses: Array, images: Array) -> tuple[Array, Array]:
     return responses - shift @ images, shift
 
 
-def _starting_subspace(matrices: Matrices, cluster: list[Pair], offset: float) -> tuple[Array, Array]:
+def _starting_subspace(
+    matrices: Matrices, cluster: list[Pair], offset: float
+) -> tuple[Array, Array]:
     """Orthonormal rows that span the cluster, real if they can be, and a first small matrix."""
     ar, count = matrices.collocation.ar, len(cluster)
     rows = np.stack([pair.unknowns.ravel() for pair in cluster])
@@ -157,7 +161,10 @@ def _starting_subspace(matrices: Matrices, cluster: list[Pair], offset: float) -
     if ar.dps and rows.dtype == object and cluster[0].noise is not None:
         return rows, np.diag(values) + ar.zeros(1)  # already polished once, on another mesh
     rows, mean = ar.to_double(rows), ar.to_double(values).mean()
-    if not (matrices.stiffness.is_complex or matrices.mass.is_complex) and abs(mean.imag) < 1e3 * offset:
+    if (
+        not (matrices.stiffness.is_complex or matrices.mass.is_complex)
+        and abs(mean.imag) < 1e3 * offset
+    ):
         rows, mean = np.concatenate([rows.real, rows.imag]), mean.real
     basis = np.linalg.svd(rows, full_matrices=False)[2][:count]
     return ar.array(basis), ar.array(np.eye(count) * mean)

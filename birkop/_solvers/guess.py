@@ -9,7 +9,6 @@ import numpy as np
 from .._arithmetic import Array
 from .._compiler.collocation import Collocation, State
 from .._compiler.conditions import evaluate_conditions
-from .._compiler.form import Form
 from .._compiler.mesh import Mesh
 from .._fun.pieces import Pieces
 from .._spectral.grid import gauss_grid
@@ -35,32 +34,48 @@ def starting_states(collocation: Collocation, guess: Guess) -> Iterator[State]:
             return
 
 
+def straight_state(collocation: Collocation) -> State:
+    """The straight lines that come nearest to meeting the linear conditions."""
+    lines = _polynomials(collocation, {}, *_SHAPES[0], longest=2)
+    return state_of(collocation, list(lines.values()))
+
+
 def state_of(collocation: Collocation, functions: list[Pieces]) -> State:
     """Interpolate each unknown function's jets, and take each unknown number."""
-    element, edges = collocation.element, collocation.mesh.edges
-    grid = gauss_grid(element.size, collocation.ar)
-    orders = [*element.orders, *[0] * element.numbers]
-    values = [
-        pieces.derivative(k).samples(grid.nodes, edges)
-        for pieces, order in zip(functions, orders)
-        for k in range(order + 1)
-    ]
-    series = grid.to_series(np.stack(values, axis=1)) / collocation.stretch[:, :, None]
+    element, edges, ar = collocation.element, collocation.mesh.edges, collocation.ar
+    jets = []
+    for pieces, order in zip(functions, [*element.orders, *[0] * element.numbers]):
+        jets.append(pieces)
+        for _ in range(order):
+            jets.append(jets[-1].derivative())
+    if all(len(jet) == 1 and jet.coef.shape[1] <= element.size for jet in jets) and len(edges) == 2:
+        series = np.stack([pad(jet.coef, element.size, ar) for jet in jets], axis=1)
+    else:
+        grid = gauss_grid(element.size, ar)
+        series = grid.to_series(np.stack([jet.samples(grid.nodes, edges) for jet in jets], axis=1))
+    series = series / collocation.stretch[:, :, None]
     return State(collocation, element.from_series(series))
 
 
 def _polynomials(
-    collocation: Collocation, guess: Guess, level: float, bump: float, number: float
+    collocation: Collocation,
+    guess: Guess,
+    level: float,
+    bump: float,
+    number: float,
+    longest: int = 99,
 ) -> Guess:
     form, ar = collocation.form, collocation.ar
     ends = collocation.mesh.edges[[0, -1]]
-    whole = collocation.on(Mesh(ends, ends), min(collocation.element.size, 32))
+    whole = collocation
+    if collocation.nodes.size > 48 or len(collocation.half) > 1:
+        whole = collocation.on(Mesh(ends, ends), min(collocation.element.size, 32))
     element, names = whole.element, [*form.orders, *form.numbers]
     orders = [*element.orders, *[0] * element.numbers]
     series = np.zeros((1, element.jets, element.length), complex)
     basis, owners = [], []
     for i, (name, first, order) in enumerate(zip(names, element.first_jet, orders)):
-        count = 1 if name in form.numbers else min(order + 4, element.size)
+        count = 1 if name in form.numbers else min(order + 4, element.size, longest)
         jets = np.zeros((count, element.jets, element.length))
         jets[:, first, :count] = np.eye(count)
         for jet in range(first, first + order):
@@ -91,7 +106,7 @@ def _polynomials(
 def _correction(whole: Collocation, series: Array, basis: Array) -> Array:
     """The least combination of the basis that makes the linear conditions hold."""
     residual, terms = evaluate_conditions(whole, series, True)
-    linear = _linear_conditions(whole.form)
+    linear = np.array(whole.form.linear_conditions, bool)
     matrix = whole.ar.zeros((len(residual), len(basis)), *(term.weights for term in terms))
     for condition, _, jet, weights in terms:
         matrix[condition] += basis[:, jet] @ weights[0]
@@ -102,14 +117,3 @@ def _correction(whole: Collocation, series: Array, basis: Array) -> Array:
     scaled = matrix[usable] / norms[usable, None]
     amounts = np.linalg.lstsq(scaled, -residual[usable] / norms[usable], rcond=1e-13)[0]
     return np.tensordot(amounts, basis, 1)
-
-
-def _linear_conditions(form: Form) -> Array:
-    def linear(leaf: object) -> bool:
-        inner = form.atoms.get(leaf)  # type: ignore[call-overload]
-        return inner is None or inner.linear[0]
-
-    table = form.conditions
-    return np.array(
-        [own and all(map(linear, row)) for own, row in zip(table.linear, table.table)], bool
-    )

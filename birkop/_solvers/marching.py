@@ -68,7 +68,11 @@ def march(outer: Newton, guess: State) -> State:
             width < narrowest(ends, resolution.order, resolution.ar)[0]
             or len(blocks) > _MOST_PANELS
         ):
-            raise Stalled(f"the solution blows up or turns too sharply at x = {left:.8g}", so_far())
+            raise Stalled(
+                f"the solution blows up or turns too sharply at x = {left:.8g}",
+                so_far(),
+                bool(blocks),
+            )
         panel = (_Continued if blocks else Collocation)(form, Mesh(ends, ends), element)
         panel.start = jets[element.joined]  # type: ignore[attr-defined]
         series = np.zeros((1, element.jets, 1), jets.dtype)

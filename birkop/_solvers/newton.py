@@ -8,30 +8,36 @@ import numpy as np
 
 from .._arithmetic import Array, SingularMatrix
 from .._compiler.collocation import Collocation, State
-from .._compiler.mesh import Mesh
+from .._compiler.mesh import Cuts, Mesh
 from .._compiler.system import LinearSystem
 from .._errors import ConvergenceError
+from .._progress import advance
 from .adaptive import Outcome, solved
+from .damping import Damped, Norm, damp
 from .direct import DirectSolver
-from .estimate import estimate, random_signs
+from .estimate import estimate
 from .refinement import RefinedSolver
-from .resolution import Resolution
+from .resolution import Resolution, halvings
 
 _MOST_PANELS = 4096  # for an iterate that has not converged, and may be far from any solution
 _COARSE = 1e-5  # the relative tail that is tolerated while iterating
+_USELESS = 3e-3  # and that at which a step is not worth taking
 
 
 class Stalled(ArithmeticError):
-    """Newton's method gave up; the caller tries another way, or reports `reason`."""
+    """Newton's method gave up; the caller tries another way, or reports `reason`.
 
-    def __init__(self, reason: str, state: State) -> None:
+    A `final` failure shows that there is no solution, so that no other way is worth trying.
+    """
+
+    def __init__(self, reason: str, state: State, final: bool = False) -> None:
         super().__init__(reason)
-        self.reason, self.state = reason, state
+        self.reason, self.state, self.final = reason, state, final
 
 
 @dataclass
 class Newton:
-    """Deuflhard's error-oriented method, whose damping test is invariant under scaling the equations.
+    """The iteration, with its mesh.
 
     Without a `resolution` the mesh stays as it is. `steps` counts the Jacobians of every run.
     """
@@ -39,13 +45,18 @@ class Newton:
     resolution: Resolution | None
     base: Mesh
     steps: int = 0
+    remeshes: int = 0
+    finest: float = 1e-15  # the relative tail to aim at, once, when nearly converged
 
     def converge(
-        self, state: State, tolerance: float = 0.0, limit: int = 80
+        self, state: State, tolerance: float = 0.0, limit: int = 80, bold: bool = False
     ) -> tuple[State, DirectSolver]:
-        """Iterate until the relative correction is below `tolerance`, or is rounding."""
-        damping, remeshes, grading = 1.0, 0, 2
-        last: tuple[Array, Array, float] | None = None
+        """Iterate until the relative correction is below `tolerance`, or is rounding.
+
+        With `bold` the first step is undamped, which makes the linear conditions hold.
+        """
+        damping, self.remeshes = 1.0, 0
+        last: Damped | None = None
         planned = self.resolution is None
         start = np.abs(state.unknowns).max()
         for _ in range(limit):
@@ -59,6 +70,7 @@ class Newton:
                     state = state.moved(finer)
                     continue
             self.steps += 1
+            advance(f"Newton step {self.steps}")
             try:
                 solver = DirectSolver(system)
             except SingularMatrix:
@@ -66,32 +78,33 @@ class Newton:
             if not residual.any():
                 return state, solver
             step = solver.rough(-residual)
-            norm = _Norm(state, step, solver)
+            norm = Norm(state, step, solver)
             size = norm(step)
             if not np.isfinite(size):
                 raise Stalled("the Jacobian is singular", state)
-            if self.resolution and remeshes < 25:
-                finer = self._follow(state, system, norm, step, grading)
-                if finer is not collocation:
-                    remeshes, grading = remeshes + 1, min(grading + 1, 6)
-                    state, last = state.moved(finer), None
-                    continue
-            if last is not None:
-                old_step, old_check, old_damping = last
-                change = norm(old_check - step) * size
-                guess = norm(old_step) * norm(old_check) / change * old_damping if change else 1.0
-                damping = min(1.0, max(guess, old_damping / 4), 8 * old_damping)
-            found = _damp(state, solver, norm, step, size, damping)
+            tails = _tails(State(collocation, unknowns + step), norm)
+            if tails.max() > _USELESS and (finer := self._follow(state, system, tails, _COARSE)):
+                state, last = state.moved(finer), None
+                continue
+            if bold:
+                state, bold = State(collocation, unknowns + step), False
+                continue
+            found = damp(state, solver, norm, step, damping, last)
             if found is None:
                 if size < 1e-6 and _holds(system, unknowns, residual):
                     return state, solver  # what is left is rounding; the estimate will measure it
                 raise Stalled("no damped step reduces the error", state)
-            trial, check, damping = found
-            state, last = State(collocation, trial), (step, check, damping)
-            if np.abs(trial).max() < 1e-14 * start:
-                start, state = 0, State(collocation, trial * 0)  # try the zero solution itself
-            elif damping == 1 and norm(check) < max(0.02 * size, 1e-15):
-                state, done = _finish(state, solver, norm, check, size, tolerance)
+            state, last, damping = State(collocation, found.unknowns), found, found.damping
+            remaining = norm(found.check)
+            # The mesh needs to be only as good as the iterate, so it is finished late.
+            wanted = _COARSE if remaining > 1e-3 or tolerance else self.finest
+            if tails.max() > wanted and (finer := self._follow(state, system, tails, wanted)):
+                state, last = State(collocation, found.unknowns).moved(finer), None
+                damping = min(2 * damping, 1.0)
+            elif np.abs(found.unknowns).max() < 1e-14 * start:
+                start, state = 0, State(collocation, unknowns * 0)  # try the zero solution itself
+            elif damping == 1 and remaining < max(0.02 * size, 1e-15):
+                state, done = _finish(state, solver, norm, found.check, size, tolerance)
                 if done and _holds(system, state.unknowns, collocation.residual(state.unknowns)):
                     return state, solver
                 last = None
@@ -110,28 +123,26 @@ class Newton:
         return finer
 
     def _follow(
-        self, state: State, system: LinearSystem, norm: _Norm, step: Array, grading: int
-    ) -> Collocation:
-        """A finer discretisation, if this one cannot hold the next iterate."""
-        assert self.resolution is not None
-        current, element = state.collocation, state.collocation.element
-        series = element.series(state.unknowns + step)
-        outputs = element.first_jet[: len(element.orders)]
-        sizes = np.abs(series[:, outputs])
-        peaks = np.maximum(sizes.max(axis=(0, 2)), norm.scales[: len(outputs)])
-        tails = (sizes[:, :, element.size - 3 :].max(axis=2) / peaks).max(axis=1)
-        if tails.max() <= _COARSE:
-            return current
-        finer = self._plan(state, system)
+        self, state: State, system: LinearSystem, tails: Array, wanted: float
+    ) -> Collocation | None:
+        """A finer discretisation for an iterate with these tails, if one is to be had."""
+        current, resolution, final = state.collocation, self.resolution, wanted < _COARSE
+        if resolution is None or self.remeshes >= 25:
+            return None
+        self.remeshes += 1
+        if final:
+            self.finest = (
+                np.inf
+            )  # from here on the error estimate decides, since it knows the noise
+        finer = self._plan(state, system) if tails.max() > 1e-3 else current
         if finer is current:
-            parts = np.where(
-                tails > max(_COARSE, tails.max() / 30), np.where(tails > 1e-3, 4, 2), 1
-            )
-            if parts.sum() <= _MOST_PANELS:
-                finer = self.resolution.refined(
-                    current, parts, np.log2(tails.max()), grading, self.base
-                )
-        return finer
+            bad = tails > (wanted if final else max(wanted, tails.max() / 30))
+            missing = np.log2(tails / wanted + 1e-300) + 6
+            cuts = Cuts(halvings(missing, bad, current), tails > 1e-4)
+            if cuts.panels <= _MOST_PANELS:
+                decay, grading = np.log2(tails.max()) + 7, min(self.remeshes + 1, 6)
+                finer = resolution.refined(current, cuts, decay, grading, self.base)
+        return None if finer is current else finer
 
     def outcome(self, state: State, solver: DirectSolver) -> Outcome:
         """The estimate for a converged state, given the last Jacobian."""
@@ -162,49 +173,16 @@ class Newton:
         return State(collocation, unknowns), solver
 
 
-class _Norm:
-    """The root mean square of a correction at the nodes, relative to each unknown's size."""
-
-    def __init__(self, state: State, step: Array, solver: DirectSolver) -> None:
-        element, unknowns = state.collocation.element, state.unknowns
-        self.table = element.output_table
-        self.shape = (-1, len(element.first_jet), element.size)
-        self.scales = self._peaks(unknowns)
-        if len(self.scales) > 1:  # an unknown that is zero but for rounding must not dominate
-            weights = solver.scaled.spread(element.sizes(unknowns))
-            noise = solver.response(weights * random_signs(len(weights)))
-            floor = np.minimum(1e-4 * self._peaks(noise), self.scales.max())
-            self.scales = np.maximum(self.scales, floor)
-        self.scales = np.maximum(self.scales, 0.1 * self._peaks(step) + 1e-300)
-
-    def _peaks(self, unknowns: Array) -> Array:
-        return np.abs(unknowns @ self.table).reshape(self.shape).max(axis=(0, 2))
-
-    def __call__(self, unknowns: Array) -> float:
-        values = ((unknowns @ self.table).reshape(self.shape) / self.scales[:, None]).ravel()
-        return float(np.sqrt(np.vdot(values, values).real / len(values)))
-
-
-def _damp(
-    state: State, solver: DirectSolver, norm: _Norm, step: Array, size: float, damping: float
-) -> tuple[Array, Array, float] | None:
-    """The damped iterate, its simplified correction and the damping; None if there is none."""
-    while damping > (1e-5 if size > 1e-6 else 0.2):
-        trial = state.unknowns + damping * step
-        check = solver.rough(-state.collocation.residual(trial))
-        remaining = norm(check)
-        if remaining < max((1 - damping / 4) * size, 1e-15):
-            return trial, check, damping
-        if np.isfinite(remaining):
-            curvature = norm(check - (1 - damping) * step)
-            damping = max(min(damping / 2, size * damping**2 / (2 * curvature)), damping / 8)
-        else:  # overflow, or a step outside a function's domain
-            damping /= 3
-    return None
+def _tails(state: State, norm: Norm) -> Array:
+    """Each panel's last coefficients, relative to the size of their unknown."""
+    element = state.collocation.element
+    outputs = element.first_jet[: len(element.orders)]
+    sizes = np.abs(element.series(state.unknowns)[:, outputs, element.size - 2 :]).max(axis=2)
+    return (sizes / np.maximum(norm.scales, norm.reach)[: len(outputs)]).max(axis=1)
 
 
 def _finish(
-    state: State, solver: DirectSolver, norm: _Norm, check: Array, size: float, tolerance: float
+    state: State, solver: DirectSolver, norm: Norm, check: Array, size: float, tolerance: float
 ) -> tuple[State, bool]:
     """Keep the Jacobian for as long as it contracts well. Also say whether that was the end."""
     collocation, unknowns = state

@@ -16,7 +16,7 @@ from .._fun.pieces import merge_edges
 from .._fun.subdivide import Target, subdivide
 from .adaptive import Outcome, adapt
 from .direct import DirectSolver
-from .guess import Guess, starting_states
+from .guess import Guess, starting_states, straight_state
 from .marching import is_initial_value_problem, march
 from .newton import Newton, Stalled
 from .resolution import Resolution
@@ -38,7 +38,7 @@ def solve_nonlinear(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess
     first = rough.start(form, start)
     if start.plain and first.element.size + 8 < longest:
         first = first.on(start, min(16 * (longest // 16 + 1), rough.largest_size))
-    newton = Newton(rough, base)
+    newton = Newton(rough, base, finest=max(10.0**-rough.digits * 10, 1e-15))
 
     def finish(state: State, solver: DirectSolver) -> Outcome:
         def step(finer: Collocation, previous: State | None) -> Outcome:
@@ -59,7 +59,9 @@ def search(newton: Newton, first: Collocation, guess: Guess, finish: Finish) -> 
         try:
             outcome = finish(*attempt())
         except Stalled as stalled:
-            failure = failure or stalled
+            failure = stalled if failure is None or stalled.final else failure
+            if stalled.final:
+                break
             continue
         if outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation) < 1e-3:
             return outcome
@@ -71,8 +73,12 @@ def search(newton: Newton, first: Collocation, guess: Guess, finish: Finish) -> 
 
 
 def _attempts(newton: Newton, first: Collocation, guess: Guess) -> Iterator[Attempt]:
+    initial = is_initial_value_problem(first.form)
+    if not guess and max(first.form.orders.values()) > 2 and not initial:
+        # A curve through all the conditions is unlike a boundary layer; one step from a line is not.
+        yield partial(newton.converge, straight_state(first), limit=20, bold=True)
     for i, state in enumerate(starting_states(first, guess)):
-        marches = not i and newton.resolution and is_initial_value_problem(first.form)
+        marches = not i and newton.resolution and initial
         yield partial(newton.converge, state, limit=12 if marches else 80 if not i else 40)
         if marches:
             yield partial(_after_marching, newton, state)

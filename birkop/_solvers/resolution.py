@@ -12,7 +12,7 @@ import numpy as np
 from .._arithmetic import Arithmetic, Array
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
-from .._compiler.mesh import Mesh, combine, refine
+from .._compiler.mesh import Cuts, Mesh, combine, refine
 from .._compiler.planner import plan, reach, stiffness
 from .._compiler.system import LinearSystem
 from .._spectral.element import element
@@ -46,6 +46,9 @@ class Resolution:
 
     @cached_property
     def first_size(self) -> int:
+        """Nodes of the first single polynomial, where a few more cost less than a second solve."""
+        if self.digits <= 16:
+            return 48 if self.size == 32 and self.order <= 4 else self.size
         return min(self.size, 8 * math.ceil((0.8 * self.digits + 24) / 8))
 
     @property
@@ -107,7 +110,7 @@ class Resolution:
         return self.collocate(current.form, mesh, self.size, current.stiffening)
 
     def refined(
-        self, current: Collocation, parts: Array, decay: float, grading: int, base: Mesh
+        self, current: Collocation, cuts: Cuts, decay: float, grading: int, base: Mesh
     ) -> Collocation:
         """More nodes if one polynomial is converging fast enough; else more panels."""
         form, mesh, size = current.form, current.mesh, current.element.size
@@ -116,10 +119,20 @@ class Resolution:
             if whole := self._whole_size(wanted):
                 return self.collocate(form, mesh, whole, current.stiffening)
         if size > self.size:  # short panels get fewer nodes, so all must be cut
-            parts = np.maximum(parts, 2)
-        mesh = refine(mesh, parts, grading, self.order, self.ar)
+            cuts = cuts._replace(halvings=np.maximum(cuts.halvings, 1))
+        mesh = refine(mesh, cuts, grading, self.order, self.ar)
         if current.mesh.plain and not base.plain:
             mesh = combine(base, self.ar.to_double(mesh.edges), self.ar)
         if len(mesh.edges) == len(current.mesh.edges):
             return current
         return self.collocate(form, mesh, self.size, current.stiffening)
+
+
+def halvings(missing: Array, bad: Array, current: Collocation) -> Array:
+    """How often to halve each bad panel, to gain the `missing` bits.
+
+    A few spare panels cost less than another solve, so a small mesh is cut generously.
+    """
+    cheap = len(bad) < 60 and not current.ar.dps
+    gain = current.element.size / (3.5 if cheap else 1.2)
+    return np.clip(np.ceil(missing / gain), 1, 3 if cheap else 2).astype(int) * bad

@@ -8,12 +8,12 @@ import numpy as np
 
 from .._arithmetic import Array
 from .._compiler.collocation import Collocation, State
-from .._compiler.mesh import Mesh, combine
+from .._compiler.mesh import Cuts, Mesh, combine
 from .._compiler.pencil import Matrices, Pencil
 from .._fun.pieces import merge_edges
 from .._progress import advance
 from .eigenpairs import Pair, nearest, polish
-from .resolution import Resolution
+from .resolution import Resolution, halvings
 
 _SPARE = 4  # pairs beyond those wanted, so that no cluster is cut in two
 _MOST_UNKNOWNS = 400_000
@@ -46,7 +46,9 @@ def resolve(pencil: Pencil, base: Mesh, resolution: Resolution, sigma: complex, 
     current = resolution.start(pencil.op, base)
     if current.nodes.size < 2 * k + 16:
         even = np.linspace(base.edges[0], base.edges[-1], k // 5 + 2)
-        current = resolution.collocate(pencil.op, combine(base, even, resolution.ar), resolution.size)
+        current = resolution.collocate(
+            pencil.op, combine(base, even, resolution.ar), resolution.size
+        )
     current = _planned(pencil, current, base, resolution, sigma)
     wandering, previous, grading = 0, np.inf, 2
     for _ in range(24):
@@ -55,17 +57,22 @@ def resolve(pencil: Pencil, base: Mesh, resolution: Resolution, sigma: complex, 
         if not spectrum.pairs:
             break
         first = spectrum.pairs[0].value
-        settled = abs(abs(first - sigma) - previous) < 0.05 * (abs(first - sigma) + spectrum.matrices.unit)
+        settled = abs(abs(first - sigma) - previous) < 0.05 * (
+            abs(first - sigma) + spectrum.matrices.unit
+        )
         wandering, previous = 0 if settled else wandering + 1, abs(first - sigma)
-        tails, parts, decay = _unresolved(spectrum, resolution)
-        if not (parts > 1).any() or wandering > 5 or current.nodes.size * k > _MOST_UNKNOWNS * 6:
+        tails, cuts, decay = _unresolved(spectrum, resolution)
+        if not cuts.halvings.any() or wandering > 5 or current.nodes.size * k > _MOST_UNKNOWNS * 6:
             break
         finer = current
         credible = [pair.value for pair, tail in zip(spectrum.pairs, tails) if tail < 1e-2]
         if credible:
             finer = _planned(pencil, current, base, resolution, complex(credible[-1]))
         if finer.nodes.size <= current.nodes.size:
-            finer, grading = resolution.refined(current, parts, decay, grading, base), min(2 * grading, 32)
+            finer, grading = (
+                resolution.refined(current, cuts, decay, grading, base),
+                min(2 * grading, 32),
+            )
         if finer is current or finer.nodes.size > _MOST_UNKNOWNS:
             break
         current = finer
@@ -75,18 +82,21 @@ def resolve(pencil: Pencil, base: Mesh, resolution: Resolution, sigma: complex, 
 def _planned(
     pencil: Pencil, current: Collocation, base: Mesh, resolution: Resolution, value: complex
 ) -> Collocation:
-    frozen = Collocation(pencil.at(value if value.imag else value.real), current.mesh, current.element)
+    frozen = Collocation(
+        pencil.at(value if value.imag else value.real), current.mesh, current.element
+    )
     mesh = base if current.mesh.plain else current.mesh
     finer = resolution.planned(frozen, frozen.linearise(None)[0], None, mesh)
     return current if finer is frozen else Collocation(pencil.op, finer.mesh, finer.element)
 
 
-def _unresolved(spectrum: Spectrum, resolution: Resolution) -> tuple[Array, Array, float]:
-    """Each mode's relative tail, into how many parts to cut each panel, and the slowest decay."""
-    element = spectrum.matrices.collocation.element
-    ar, size = element.ar, element.size
+def _unresolved(spectrum: Spectrum, resolution: Resolution) -> tuple[Array, Cuts, float]:
+    """Each mode's relative tail, how to cut the panels, and the slowest decay."""
+    current = spectrum.matrices.collocation
+    element, ar, size = current.element, current.ar, current.element.size
     wanted = -resolution.digits * np.log2(10) + 3
-    parts, worst, decay = np.ones(spectrum.matrices.stiffness.panels, int), [], -np.inf
+    missing, rough = np.zeros(len(current.half)), np.zeros(len(current.half), bool)
+    worst, decay = [], -np.inf
     for pair in spectrum.pairs:
         levels = ar.log2abs(element.series(pair.unknowns)[:, 0])
         top = levels.max()
@@ -96,11 +106,11 @@ def _unresolved(spectrum: Spectrum, resolution: Resolution) -> tuple[Array, Arra
         if pair.noise is not None:
             noise = np.abs(element.shadow.series(pair.noise)[:, 0, -size // 2 :]).max(axis=1)
             floor = np.log2(noise + 1e-300) - ar.bits + 4
-        bad = (np.where(slow, earlier + np.log2(size), last) - top > wanted) & (last > floor)
-        parts = np.maximum(parts, np.where(bad, np.where(slow, 4, 2), 1))
+        excess = (np.where(slow, earlier + np.log2(size), last) - top - wanted) * (last > floor)
+        missing, rough = np.maximum(missing, excess), rough | slow & (excess > 0)
         worst.append(last.max() - top)
-        decay = max(decay, worst[-1]) if bad.any() else decay
-    return np.exp2(worst), parts, decay
+        decay = max(decay, worst[-1]) if excess.max() > 0 else decay
+    return np.exp2(worst), Cuts(halvings(missing / 2, missing > 0, current), rough), decay
 
 
 def moved(pencil: Pencil, spectrum: Spectrum, finer: Collocation) -> Spectrum:
@@ -108,24 +118,37 @@ def moved(pencil: Pencil, spectrum: Spectrum, finer: Collocation) -> Spectrum:
     matrices = pencil.matrices(finer.mesh, finer.element)
     fresh = finer.ar is not spectrum.matrices.collocation.ar
     pairs = [
-        Pair(pair.value, spectrum.state(pair).moved(finer).unknowns, np.inf, None if fresh else pair.noise)
+        Pair(
+            pair.value,
+            spectrum.state(pair).moved(finer).unknowns,
+            np.inf,
+            None if fresh else pair.noise,
+        )
         for pair in spectrum.pairs
     ]
     return Spectrum(matrices, polish(matrices, pairs, spectrum.others), spectrum.others)
 
 
-def in_high_precision(pencil: Pencil, start: Spectrum, base: Mesh, resolution: Resolution) -> Spectrum:
+def in_high_precision(
+    pencil: Pencil, start: Spectrum, base: Mesh, resolution: Resolution
+) -> Spectrum:
     ar, old = resolution.ar, start.matrices.collocation
     mesh = Mesh(merge_edges(base.breaks, ar.array(old.mesh.edges), ar), base.breaks)
     size = resolution.size
     if mesh.plain:
-        size = 8 * int(min(old.element.size * resolution.digits / 20 + 16, resolution.largest_size) // 8)
+        size = 8 * int(
+            min(old.element.size * resolution.digits / 20 + 16, resolution.largest_size) // 8
+        )
     spectrum, grading = moved(pencil, start, resolution.collocate(pencil.op, mesh, size)), 2
     for _ in range(16):
         current = spectrum.matrices.collocation
         advance(f"{len(current.half)} panels")
-        _, parts, decay = _unresolved(spectrum, resolution)
-        finer = resolution.refined(current, parts, decay, grading, base) if (parts > 1).any() else current
+        _, cuts, decay = _unresolved(spectrum, resolution)
+        finer = (
+            resolution.refined(current, cuts, decay, grading, base)
+            if cuts.halvings.any()
+            else current
+        )
         if finer is current or len(finer.half) > 1000:
             break
         spectrum, grading = moved(pencil, spectrum, finer), 2 * grading
@@ -160,4 +183,6 @@ def disagreement(first: Spectrum, second: Spectrum) -> tuple[list[Any], list[Any
 
 
 def _values(state: State, where: Collocation) -> Array:
-    return state.functions(chop=False)[0].samples(where.element.grid.nodes, where.mesh.edges).ravel()
+    return (
+        state.functions(chop=False)[0].samples(where.element.grid.nodes, where.mesh.edges).ravel()
+    )

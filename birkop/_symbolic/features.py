@@ -41,7 +41,9 @@ def describe(functions: Sequence[Node], edges: Array, ar: Arithmetic, name: str)
         if node.degree > 16:
             finder.visit(node)
     opaque = any(function.flags & n.OPAQUE for function in functions)
-    target = Target(sampler(functions), finder.breaks, finder.seams, finder.probes(), opaque, 0, name)
+    target = Target(
+        sampler(functions), finder.breaks, finder.seams, finder.probes(), opaque, 0, name
+    )
     terms = cache(lambda: sampler([magnitude(function) for function in functions]))
     target.terms = lambda points, working: terms()(points, working)
     return target

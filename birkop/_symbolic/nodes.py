@@ -149,21 +149,22 @@ def _traits(
 
 def postorder(roots: Iterable[Node], enter: Callable[[Node], Any] | None = None) -> list[Node]:
     """Each node once, after its arguments. The arguments of a node that fails `enter` are left."""
-    seen: set[Node] = set()
-    result = []
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            result.append(node)
-        elif node not in seen:
-            seen.add(node)
-            if node.args and (enter is None or enter(node)):
-                stack.append((node, True))
-                stack.extend([(arg, False) for arg in reversed(node.args)])
-            else:
-                result.append(node)
-    return result
+    done: dict[Node, None] = {}
+    parents: list[Node] = []
+    pending = [iter(roots)]
+    while pending:
+        for node in pending[-1]:
+            if node not in done:
+                if node.args and (enter is None or enter(node)):
+                    parents.append(node)
+                    pending.append(iter(node.args))
+                    break
+                done[node] = None
+        else:
+            pending.pop()
+            if parents:
+                done[parents.pop()] = None
+    return list(done)
 
 
 def operands(node: Node, op: str) -> list[Node]:

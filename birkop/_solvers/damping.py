@@ -1,0 +1,79 @@
+"""Deuflhard's error-oriented damping, which does not depend on how the equations are scaled."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._compiler.collocation import State
+from .direct import DirectSolver
+from .estimate import random_signs
+
+
+class Damped(NamedTuple):
+    """An accepted step."""
+
+    unknowns: Array
+    step: Array  # Newton's full correction
+    check: Array  # the next correction, with the same Jacobian
+    damping: float
+
+
+class Norm:
+    """The root mean square of a correction at the nodes, relative to each unknown's size."""
+
+    def __init__(self, state: State, step: Array, solver: DirectSolver) -> None:
+        element, unknowns = state.collocation.element, state.unknowns
+        self.table = element.output_table
+        self.shape = (-1, len(element.first_jet), element.size)
+        self.scales = self._peaks(unknowns)
+        if len(self.scales) > 1:  # an unknown that is zero but for rounding must not dominate
+            weights = solver.scaled.spread(element.sizes(unknowns))
+            noise = solver.response(weights * random_signs(len(weights)))
+            floor = np.minimum(1e-4 * self._peaks(noise), self.scales.max())
+            self.scales = np.maximum(self.scales, floor)
+        self.reach = self._peaks(step)
+        self.scales = np.maximum(self.scales, 0.1 * self.reach + 1e-300)
+
+    def _peaks(self, unknowns: Array) -> Array:
+        return np.abs(unknowns @ self.table).reshape(self.shape).max(axis=(0, 2))
+
+    def __call__(self, unknowns: Array) -> float:
+        values = ((unknowns @ self.table).reshape(self.shape) / self.scales[:, None]).ravel()
+        return float(np.sqrt(np.vdot(values, values).real / len(values)))
+
+
+def damp(
+    state: State, solver: DirectSolver, norm: Norm, step: Array, damping: float, last: Damped | None
+) -> Damped | None:
+    """The first multiple of `step` after which the correction is smaller; None if there is none."""
+    size = norm(step)
+    if last is not None:
+        before, left = norm(last.step), norm(last.check)
+        change = norm(last.check - step) * size
+        predicted = before * left / change * last.damping if change else 1.0
+        damping = min(1.0, max(predicted, last.damping / 4), 8 * last.damping)
+        if last.damping >= 1 and left < 0.5 * before and size < 1.3 * before:
+            damping = 1.0
+
+    def attempt(damping: float) -> tuple[Damped, float]:
+        trial = state.unknowns + damping * step
+        check = solver.rough(-state.collocation.residual(trial))
+        return Damped(trial, step, check, min(damping, 1.0)), norm(check)
+
+    while damping > (1e-5 if size > 1e-6 else 0.2):
+        found, remaining = attempt(damping)
+        if remaining < max((1 - damping / 4) * size, 1e-15):
+            # Far up an exponential, each step is as long as the last and gains only a factor e.
+            if damping == 1 and last and size > 0.8 * before and remaining > 0.33 * size:
+                longer, beyond = attempt(3.0)
+                return longer if beyond < 0.4 * remaining else found
+            return found
+        if np.isfinite(remaining):
+            curvature = norm(found.check - (1 - damping) * step)
+            damping = max(min(damping / 2, size * damping**2 / (2 * curvature)), damping / 8)
+        else:  # overflow, or a step outside a function's domain
+            damping /= 3
+    return None
