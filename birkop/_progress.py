@@ -37,7 +37,10 @@ def set_progress(enabled: bool) -> None:
 def _wanted() -> bool:
     ipython = sys.modules.get("IPython")
     interactive = hasattr(sys, "ps1") or bool(ipython and ipython.get_ipython())
-    in_front = threading.current_thread() is threading.main_thread()
+    # A forked worker inherits the prompt of its parent, and would draw over it.
+    processes = sys.modules.get("multiprocessing")
+    worker = bool(processes and processes.parent_process())
+    in_front = threading.current_thread() is threading.main_thread() and not worker
     return _enabled and interactive and in_front and importlib.util.find_spec("tqdm") is not None
 
 

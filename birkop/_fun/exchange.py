@@ -4,24 +4,39 @@ from __future__ import annotations
 
 from typing import Any
 
-import mpmath
+from mpmath import libmp
 
 from .._arithmetic import Scalar
 from .pieces import Pieces
 
 
-def summary(pieces: Pieces, degree: int, error: Scalar | None) -> str:
-    """One line with the domain, degree, pieces, precision and error."""
+def scientific(value: Scalar) -> str:
+    """Two digits of a real number, which may be too small for a float."""
+    if hasattr(value, "_mpf_") and value and not 1e-300 < abs(value) < 1e300:
+        return str(libmp.to_str(value._mpf_, 2, strip_zeros=False)).lstrip("+")
+    return format(float(value), ".1e")
+
+
+def facts(pieces: Pieces, error: Scalar | None) -> list[str]:
+    """The domain, then the degree, pieces, precision and error."""
     count = len(pieces)
     parts = [
-        f"Fun on [{float(pieces.edges[0]):.10g}, {float(pieces.edges[-1]):.10g}]",
-        f"degree {degree}",
+        f"[{float(pieces.edges[0]):.10g}, {float(pieces.edges[-1]):.10g}]",
+        f"degree {pieces.coef.shape[1] - 1}",
         f"{count} piece{'s' * (count > 1)}",
     ]
     parts += ["complex"] * pieces.is_complex + [f"dps {pieces.ar.dps}"] * bool(pieces.ar.dps)
-    if error is not None:
-        parts.append(f"error {mpmath.nstr(error, 2) if pieces.ar.dps else format(error, '.1e')}")
-    return f"<{', '.join(parts)}>"
+    return parts if error is None else [*parts, f"error {scientific(error)}"]
+
+
+def digits(value: Scalar, count: int) -> str:
+    """A real or complex number to `count` digits, whatever mpmath's global precision."""
+    real, imag = getattr(value, "_mpc_", None) or (getattr(value, "_mpf_", None), None)
+    if real is None:
+        return format(value, f".{count}g")
+    if imag is None:
+        return str(libmp.to_str(real, count))
+    return f"{libmp.to_str(real, count)}{'+' * (not imag[0])}{libmp.to_str(imag, count)}j"
 
 
 def to_sympy(pieces: Pieces) -> Any:

@@ -16,12 +16,13 @@ from . import exchange
 from .arguments import clip_to_domain, read_points
 from .info import Info
 from .operations import Operations
+from .output import Output
 from .pieces import Pieces, merge_edges
 from .reader import reader
 from .roots import extremum, roots
 
 
-class Fun(Operations):
+class Fun(Operations, Output):
     """An immutable piecewise Chebyshev polynomial: what a solve returns.
 
     Funs combine with numbers, expressions and each other through `+ - * / **`, `abs`, NumPy's
@@ -75,9 +76,6 @@ class Fun(Operations):
         if self.dps and error is not None:
             error = error._mpf_
         return _restore, (self._pieces, error, self._info)
-
-    def __repr__(self) -> str:
-        return exchange.summary(self._pieces, self.degree, self.error)
 
     def __call__(self, s: Any, extrapolate: bool = False) -> Any:
         """Evaluate at a point or an array of points.

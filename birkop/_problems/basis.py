@@ -12,15 +12,19 @@ from .._compiler.bases import BirkhoffBasis
 from .._compiler.collocation import Collocation
 from .._compiler.form import Form
 from .._errors import ProblemError
+from .._fun import plots
 from .._fun.fun import Fun
 from .._fun.pieces import Pieces
 from .._fun.reader import reader
+from .._fun.thumbnail import thumbnail
+from .._html import table
 from .._limits import MAX_DENSE_N, MAX_ORDER, MAX_PRECISE_DENSE_N, whole_number
 from .._spectral.grid import map_nodes
 from .._symbolic import nodes as n
 from .._symbolic.calculus import act, expand, rewrite
 from .._symbolic.convert import known
 from .._symbolic.expr import Expr
+from .._symbolic.notation import PLAIN
 from .._symbolic.program import Program, check_digits, stack
 from . import driver
 
@@ -64,6 +68,10 @@ class Basis(Sequence[Fun]):
     def __init__(self, form: Form, size: Any, points: Any, dps: Any) -> None:
         self._collocation = inspect(form, size, points, dps, dense=True)
         self._basis = BirkhoffBasis(self._collocation)
+        self._arguments = (form, size, points, dps)
+
+    def __reduce__(self) -> Any:
+        return Basis, self._arguments
 
     def __len__(self) -> int:
         return len(self._basis.jets)
@@ -74,8 +82,53 @@ class Basis(Sequence[Fun]):
         return self._fun(self._basis.jets[j, 0])
 
     def __repr__(self) -> str:
+        return f"<{self._title()}>"
+
+    def _repr_html_(self) -> str:
+        count, nodes = len(self), self._collocation.nodes[0]
+        order, first = self._basis.order, int(self._basis.at_nodes[0]) if len(nodes) else 0
+        roles = {j: f"condition {i + 1}" for i, j in enumerate(self._basis.at_conditions)}
+        shown = range(count) if count <= 6 else (0, 1, 2, count // 2, count - 1)
+        rows = [
+            [
+                f"B[{j}]",
+                roles.get(j) or f"u{PLAIN.primes(order)}({float(nodes[j - first]):.4g})",
+                thumbnail(self[j]._pieces),
+            ]
+            for j in shown
+        ]
+        return table(self._title(), rows, ("polynomial", "is 1 in", ""))
+
+    def _title(self) -> str:
         grid = self._collocation.element.grid
-        return f"<Birkhoff basis of {len(self)} polynomials, {grid.points} points, n = {grid.n}>"
+        return f"Birkhoff basis of {len(self)} polynomials, {grid.points} points, n = {grid.n}"
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the polynomials.
+
+        Those of the conditions are far larger than those of the nodes, so each polynomial of a
+        node is easier to see alone, as in `B[2].plot()`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is pyplot's current axes.
+        **style
+            Passed on to `ax.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from birkop import BVP, D, dirichlet
+        >>> len(BVP(D**2, bc=dirichlet(0, 0)).basis(4).plot(Figure().subplots()).lines)
+        5
+        """
+        labels = [f"B[{j}]" for j in range(len(self))]
+        return plots.plot_all([polynomial._pieces for polynomial in self], labels, ax, style)
 
     def _fun(self, coef: Array) -> Fun:
         collocation = self._collocation

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from .._arithmetic import DOUBLE, Array
@@ -11,7 +12,7 @@ from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import whole_number
 from .._symbolic.convert import known
-from .._symbolic.display import Statement, sides
+from .._symbolic.display import Statement, as_written, sides
 from .._symbolic.domain import domain_edges, read_domain
 from .._symbolic.expr import Equation
 from .._symbolic.nodes import ZERO, Node, add
@@ -19,6 +20,7 @@ from .._symbolic.operators import Operator
 from . import driver, eigenproblem, neumann, verification
 from .basis import Basis
 from .discretization import Discretization, read_method
+from .explanation import explain
 from .guesses import read_guess
 from .modes import Modes
 from .verification import Report
@@ -49,7 +51,7 @@ class BVP:
     __module__ = "birkop"
 
     def __init__(self, op: Any, bc: Any = (), domain: Any = (-1, 1)) -> None:
-        residual = op._node if isinstance(op, Operator) else read_equation(op)
+        residual = op._node if isinstance(op, Operator) else read_equation(as_written(op))
         form = Form([residual], tuple(flatten(bc)), read_domain(domain))
         if len(form.orders) > 1 or form.numbers:
             names = ", ".join(
@@ -153,14 +155,56 @@ class BVP:
         options = driver.Options.read(self._form, n, points, tol, dps)
         form = self._form.forced(known(f, "the right-hand side"))
         start = read_guess(guess, form)
-        comparison = read_method(method) != "birkhoff"
+        comparison = _read_method(method, n) != "birkhoff"
         if n is not None and (comparison or self._surplus):
             return self.discretize(n, points, method, dps).solve(f)
-        if comparison:
-            raise ProblemError(f"method={method!r} is for comparison and needs n, as in n=64")
         if self._surplus:
             return neumann.require_compatible(form, options)
         return driver.solve(form, options, start, lambda answer: answer.functions[0])
+
+    def explain(
+        self,
+        f: Any = 0,
+        *,
+        n: int | None = None,
+        points: Any = "chebyshev",
+        method: str = "birkhoff",
+        tol: Any = None,
+        dps: int | None = None,
+        guess: Any = None,
+    ) -> str:
+        """Solve, and say what was chosen and why: normal form, basis, points, mesh and solver.
+
+        Where `solve` would raise IllPosedError or ConvergenceError, the text says so instead.
+
+        Parameters
+        ----------
+        f, n, points, method, tol, dps, guess
+            As for `solve`.
+
+        Returns
+        -------
+        str
+            Text for people to read, whose wording may change. It shows without quotes at a prompt.
+
+        Examples
+        --------
+        >>> from birkop import BVP, D, dirichlet, x
+        >>> BVP(D * (2 + x) * D, bc=dirichlet(0, 0)).explain(1)
+        BVP on [-1, 1]
+        ...
+        Normal form  (2 + x)*u'' + u' = 1
+        ...
+        """
+        options = driver.Options.read(self._form, n, points, tol, dps)
+        forcing, method = known(f, "the right-hand side"), _read_method(method, n)
+        form = self._form.forced(forcing)
+        solve = partial(
+            self.solve, f, n=n, points=points, method=method, tol=tol, dps=dps, guess=guess
+        )
+        return explain(
+            self._statement(forcing), form, options, read_guess(guess, form), solve, method
+        )
 
     def discretize(
         self, n: int, points: Any = "chebyshev", method: str = "birkhoff", dps: int | None = None
@@ -280,3 +324,10 @@ class BVP:
         array([1., 4., 9.])
         """
         return eigenproblem.eigs(self._form, k, sigma, mass, n, dps)
+
+
+def _read_method(method: Any, n: int | None) -> str:
+    name = read_method(method)
+    if name != "birkhoff" and n is None:
+        raise ProblemError(f"method={method!r} is for comparison and needs n, as in n=64")
+    return name

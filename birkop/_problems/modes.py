@@ -6,7 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._arithmetic import Array
+from .._fun import plots
+from .._fun.exchange import digits, scientific
 from .._fun.fun import Fun
+from .._fun.pieces import Pieces
+from .._fun.thumbnail import thumbnail
+from .._html import MOST_ROWS, table
 
 
 class Modes(Sequence[Fun]):
@@ -36,5 +41,60 @@ class Modes(Sequence[Fun]):
             return Modes(self._functions[index], self.values[index], self.errors[index])
         return self._functions[index]
 
+    def __reduce__(self) -> Any:
+        # As the coefficients of a series, mpmath numbers come back from a pickle unrounded.
+        if not self._functions:
+            return Modes, ((), self.values, self.errors)
+        edges, ar = self[0]._pieces.edges, self[0]._pieces.ar
+        held = (Pieces(edges, ar.array(numbers), ar) for numbers in (self.values, self.errors))
+        return _restore, (self._functions, *held)
+
     def __repr__(self) -> str:
-        return "\n".join(f"{value}: {mode}" for value, mode in zip(self.values, self))
+        rows = [f"  {value} (error {error}): {mode}" for value, error, mode in self._rows()]
+        return "\n".join([self._title(), *rows, *[f"  {more}" for more in self._more()]])
+
+    def _repr_html_(self) -> str:
+        rows = [[value, error, thumbnail(mode._pieces)] for value, error, mode in self._rows()]
+        header = ("eigenvalue", "error", "mode")
+        return table(self._title(), [*rows, *[[more] for more in self._more()]], header)
+
+    def _title(self) -> str:
+        return f"{len(self)} mode{'s' * (len(self) != 1)}"
+
+    def _rows(self) -> list[tuple[str, str, Fun]]:
+        shown = zip(self.values, self.errors, self._functions[:MOST_ROWS])
+        return [
+            (digits(value, mode.dps or 14), scientific(error), mode) for value, error, mode in shown
+        ]
+
+    def _more(self) -> list[str]:
+        return [f"... and {len(self) - MOST_ROWS} more"] * (len(self) > MOST_ROWS)
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw every mode. Up to ten have their eigenvalues in a legend.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is pyplot's current axes.
+        **style
+            Passed on to `ax.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from birkop import BVP, D, dirichlet, pi
+        >>> values, modes = BVP(-D**2, bc=dirichlet(0, 0), domain=(0, pi)).eigs(k=3)
+        >>> [line.get_label() for line in modes.plot(Figure().subplots()).lines]
+        ['λ = 1', 'λ = 4', 'λ = 9']
+        """
+        labels = [f"λ = {digits(value, 6)}" for value in self.values]
+        return plots.plot_all([mode._pieces for mode in self], labels, ax, style)
+
+
+def _restore(functions: Sequence[Fun], values: Pieces, errors: Pieces) -> Modes:
+    return Modes(functions, values.ar.export(values.coef), errors.ar.export(errors.coef))

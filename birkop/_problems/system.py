@@ -10,12 +10,17 @@ from .._arithmetic import DOUBLE
 from .._compiler.form import Form
 from .._compiler.statement import flatten, read_equation
 from .._errors import ProblemError
+from .._fun import plots
+from .._fun.exchange import digits, scientific
 from .._fun.fun import Fun
 from .._fun.info import Info
 from .._fun.pieces import Pieces
-from .._symbolic.display import Statement, sides
+from .._fun.thumbnail import thumbnail
+from .._html import MOST_ROWS, table
+from .._symbolic.display import Statement, as_written, sides
 from .._symbolic.domain import domain_edges, read_domain
 from . import driver
+from .explanation import explain
 from .guesses import read_guess
 
 
@@ -52,7 +57,49 @@ class Solution(Mapping[str, Any]):
         return len(self._functions) + len(self._constants)
 
     def __repr__(self) -> str:
-        return "\n".join(["Solution", *(f"  {name} = {value}" for name, value in self.items())])
+        lines = [f"{name} = {fun}" for name, fun in self._functions.items()]
+        lines += [f"{name} = {value} ({error})" for name, value, error in self._numbers()]
+        return "\n  ".join(["Solution", *lines])
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (name, thumbnail(fun._pieces) if i < MOST_ROWS else "", ", ".join(fun._facts()[1:]))
+            for i, (name, fun) in enumerate(self._functions.items())
+        ]
+        domain = next(iter(self._functions.values()))._facts()[0]
+        return table(f"Solution on {domain}", [*rows, *self._numbers()])
+
+    def _numbers(self) -> list[tuple[str, str, str]]:
+        return [
+            (name, digits(self[name], fun.dps or 15), f"error {scientific(fun.error)}")
+            for name, fun in self._constants.items()
+        ]
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw every unknown function. Up to ten have their names in a legend.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is pyplot's current axes.
+        **style
+            Passed on to `ax.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from birkop import System, Unknown
+        >>> u, v = Unknown("u"), Unknown("v")
+        >>> sol = System([u.diff() == v, v.diff() == -u], bc=[u(0) == 0, v(0) == 1]).solve()
+        >>> [line.get_label() for line in sol.plot(Figure().subplots()).lines]
+        ['u', 'v']
+        """
+        functions = [fun._pieces for fun in self._functions.values()]
+        return plots.plot_all(functions, list(self._functions), ax, style)
 
     @property
     def errors(self) -> dict[str, Any]:
@@ -110,7 +157,7 @@ class System:
         self._equations = tuple(flatten(equations))
         if not self._equations:
             raise ProblemError("a System needs at least one equation")
-        residuals = [read_equation(equation) for equation in self._equations]
+        residuals = [read_equation(as_written(equation)) for equation in self._equations]
         self._form = Form(residuals, tuple(flatten(bc)), read_domain(domain))
         self._form.check_counts()
 
@@ -174,3 +221,39 @@ class System:
         form = self._form
         options = driver.Options.read(form, n, points, tol, dps)
         return driver.solve(form, options, read_guess(guess, form), partial(_solution, form))
+
+    def explain(
+        self,
+        guess: Any = None,
+        *,
+        n: int | None = None,
+        points: Any = "chebyshev",
+        tol: Any = None,
+        dps: int | None = None,
+    ) -> str:
+        """Solve, and say what was chosen and why. See `BVP.explain`.
+
+        Parameters
+        ----------
+        guess, n, points, tol, dps
+            As for `solve`.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from birkop import System, Unknown
+        >>> u, v = Unknown("u"), Unknown("v")
+        >>> System([u.diff() == v, v.diff() == -u], [u(0) == 0, v(0) == 1]).explain()
+        System on [-1, 1]
+        ...
+        Normal form  u' - v = 0
+                     v' + u = 0
+        ...
+        """
+        form = self._form
+        options = driver.Options.read(form, n, points, tol, dps)
+        solve = partial(self.solve, guess, n=n, points=points, tol=tol, dps=dps)
+        return explain(self._statement(), form, options, read_guess(guess, form), solve)

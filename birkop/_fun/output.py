@@ -1,0 +1,79 @@
+"""The part of `Fun` that shows it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from .._html import table
+from . import exchange, plots
+from .pieces import Pieces
+from .thumbnail import thumbnail
+
+
+class Output:
+    """Text, HTML and plots."""
+
+    _pieces: Pieces
+
+    if TYPE_CHECKING:
+
+        @property
+        def error(self) -> Any: ...
+
+    def __repr__(self) -> str:
+        return f"<Fun on {', '.join(self._facts())}>"
+
+    def _repr_html_(self) -> str:
+        domain, *facts = self._facts()
+        return table(f"Fun on {domain}", [[thumbnail(self._pieces), ", ".join(facts)]])
+
+    def _facts(self) -> list[str]:
+        return exchange.facts(self._pieces, self.error)
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the function, with its thin layers, jumps and fast oscillations.
+
+        A complex function has its real part solid and its imaginary part dashed.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is pyplot's current axes.
+        **style
+            Passed on to `ax.plot`, such as `color` and `label`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from birkop import Fun, sign, x
+        >>> ax = Fun(sign(x)).plot(Figure().subplots(), color="red")
+        >>> len(ax.lines)
+        1
+        """
+        return plots.plot(self._pieces, ax, style)
+
+    def plot_coef(self, ax: Any = None) -> Any:
+        """Draw the magnitudes of every piece's Chebyshev coefficients against their degree.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is pyplot's current axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Logarithmic; or, if a magnitude is beyond 1e-250 or 1e250, linear in its exponent.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from birkop import Fun, exp, x
+        >>> Fun(exp(x)).plot_coef(Figure().subplots()).get_yscale()
+        'log'
+        """
+        return plots.plot_coef(self._pieces, ax)
