@@ -14,6 +14,7 @@ from .._errors import ProblemError
 from .._limits import whole_number
 from . import exchange
 from .arguments import clip_to_domain, read_points
+from .files import FilePath
 from .info import Info
 from .operations import Operations
 from .output import Output
@@ -351,6 +352,36 @@ class Fun(Operations, Output):
             raise ProblemError("a complex Fun has no extrema; take abs(u), u.real or u.imag first")
         point, value = extremum(self._pieces, sign)
         return self._pieces.ar.export(point), self._pieces.ar.export(value)
+
+
+def load(path: FilePath) -> Fun:
+    """Read a file that `Fun.save` wrote. Loading runs no code.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    Fun
+
+    Raises
+    ------
+    ProblemError
+        If the file is damaged, or was written in a newer version of the format.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from birkop import Fun, exp, load, x
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "u.json")
+    ...     Fun(exp(x), dps=30).save(path)
+    ...     u = load(path)
+    >>> u.dps
+    30
+    """
+    return Fun.load(path)
 
 
 def _restore(pieces: Pieces, error: Any, info: Info | None) -> Fun:

@@ -1,19 +1,25 @@
-"""The part of `Fun` that shows it."""
+"""The part of `Fun` that shows it and stores it."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._html import table
-from . import exchange, plots
+from . import exchange, plots, storage
+from .files import FilePath
+from .info import Info
 from .pieces import Pieces
 from .thumbnail import thumbnail
 
+_F = TypeVar("_F", bound="Output")
+
 
 class Output:
-    """Text, HTML and plots."""
+    """Text, HTML, plots and files."""
 
     _pieces: Pieces
+    _info: Info | None
+    _wrap: Any
 
     if TYPE_CHECKING:
 
@@ -77,3 +83,42 @@ class Output:
         'log'
         """
         return plots.plot_coef(self._pieces, ax)
+
+    def save(self, path: FilePath) -> None:
+        """Write a JSON file from which `load` gives this Fun back exactly, with `error` and `info`.
+
+        An existing file is replaced in one step, so an interruption leaves it as it was.
+
+        Parameters
+        ----------
+        path : str or path-like
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from birkop import Fun, exp, x
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "u.json")
+        ...     Fun(exp(x), dps=30).save(path)
+        ...     u = Fun.load(path)
+        >>> u.dps
+        30
+        """
+        storage.write(path, self._pieces, self.error, self._info)
+
+    @classmethod
+    def load(cls: type[_F], path: FilePath) -> _F:
+        """Read a file that `save` wrote. The same as `birkop.load`.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from birkop import Fun, exp, x
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "u.json")
+        ...     Fun(exp(x), dps=30).save(path)
+        ...     u = Fun.load(path)
+        >>> u.dps
+        30
+        """
+        return cls._wrap(*storage.read(path))
