@@ -9,7 +9,7 @@ import pytest
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import KernelManager
 
-from birkop import BVP, D, Unknown, _progress, dirichlet, exp, set_progress
+from birkop import BVP, D, _progress, dirichlet, set_progress
 from birkop._progress import Task, advance
 
 
@@ -104,10 +104,9 @@ def test_no_bar_from_a_thread(prompt, capsys):
     assert capsys.readouterr() == ("", "")
 
 
-def test_a_nonlinear_solve_reports_progress(prompt, capsys):
-    u = Unknown("u")
-    BVP(u.diff(2) + exp(u), dirichlet(0, 0), (0, 1)).solve()
-    assert "Newton step" in capsys.readouterr().err
+def test_a_solver_reports_progress(prompt, capsys):
+    BVP(-(D**2), dirichlet(0, 0)).eigs(2)
+    assert "panels" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("dps", [None, 20])
