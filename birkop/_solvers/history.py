@@ -1,0 +1,83 @@
+"""What a march through time is asked for, and what it leaves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, Array
+from .._compiler.dynamics import Dynamics
+from .._compiler.lines import Lines
+from .._fun.info import Info
+from .._fun.pieces import Pieces
+from .._spectral.element import Element, element
+from .._spectral.points import choose_points
+
+
+class Plan(NamedTuple):
+    """How to march.
+
+    Attributes
+    ----------
+    goal : float
+        The error aimed at, relative to max |u|.
+    n, dt : optional
+        The paper's N and the step, where the user has fixed them.
+    level : int
+        Each level is more accurate than the one before, in space and in time, so it can check it.
+    """
+
+    goal: float
+    n: int | None = None
+    dt: float | None = None
+    level: int = 0
+
+    def element(self, order: int) -> Element:
+        if self.n is not None:
+            return element(choose_points("cgl"), self.n - 1, (order,), 0, DOUBLE)
+        # Gauss-Legendre collocation evolves a solution's moments exactly, however rough it is.
+        return element(choose_points("lg"), 32 + 8 * self.level, (order,), 0, DOUBLE)
+
+
+class Frame(NamedTuple):
+    """The solution at one time."""
+
+    time: float
+    pieces: Pieces
+    info: Info
+
+
+@dataclass
+class History:
+    """The frames at the output times that were reached.
+
+    Attributes
+    ----------
+    failure : str
+        Why the march stopped early; then the last frame is its last good step.
+    lost : (float, float) or None
+        When and where the goal first had to be given up for lack of resolution.
+    """
+
+    frames: list[Frame] = field(default_factory=list)
+    failure: str = ""
+    lost: tuple[float, float] | None = None
+
+    def record(self, time: float, lines: Lines, state: Array, scheme: str, steps: int) -> None:
+        info = Info(lines.element.points.name, lines.count, scheme, steps)
+        self.frames.append(Frame(float(time), lines.pieces(state), info))
+
+
+def fixed_lines(dynamics: Dynamics, plan: Plan) -> Lines:
+    """The paper's scheme: one polynomial between breaks."""
+    return Lines(dynamics, dynamics.mesh.breaks, plan.element(dynamics.order))
+
+
+def starting_point(lines: Lines, start: Pieces, interpolate: bool) -> tuple[Array, Array]:
+    """A state and u at the nodes. Smooth data are interpolated, as in the paper, if asked."""
+    fitted = lines.projected(start)
+    jumps = np.abs(start(start.edges[1:-1], "left") - start(start.edges[1:-1]))
+    smooth = interpolate and not (jumps > start.bounds.max() * 1e-8).any()
+    return lines.state_of(fitted), lines.sampled(start if smooth else fitted)

@@ -1,0 +1,275 @@
+"""March through time by Radau steps, choosing the steps and the mesh on the way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, Array
+from .._compiler.dynamics import Dynamics
+from .._compiler.lines import Jacobian, Lines
+from .._fun.pieces import Pieces
+from . import posedness, remeshing
+from .history import History, Plan, fixed_lines, starting_point
+from .radau import Radau, Step
+
+_NOISE = 2e-14  # of the largest |u| so far; no tolerance goes below this
+_LOOSEST = 1e-3  # the tail, relative to max |u|, at which resolution counts as lost for good
+_HUGE = 1e150
+_OPENING = 12  # steps after a rough start that are taken on trust
+_PATIENCE = 400  # steps worth spending on ripples that rough data leave in a wave equation
+
+
+class _Stopped(Exception):
+    """The march cannot go on. The argument says why."""
+
+
+def march(
+    dynamics: Dynamics, start: Pieces, times: Array, plan: Plan, report: Callable[[float], None]
+) -> History:
+    """The solution at each of the positive, increasing `times`."""
+    marcher = _Marcher(dynamics, start, times, plan, report)
+    schedule = dynamics.schedule
+    marks = schedule.breaks if plan.dt else schedule.edges
+    apart = np.abs(marks[:, None] - times).min(axis=1) > times[-1] * 1e-13
+    outputs = set(times.tolist())
+    try:
+        for stop in np.union1d(times, marks[apart & (marks > 0) & (marks < times[-1])]).tolist():
+            jump = np.abs(schedule.breaks[1:-1] - stop).min(initial=np.inf) <= times[-1] * 1e-13
+            marcher.reach(stop, bool(jump))
+            if stop in outputs:
+                marcher.record()
+    except _Stopped as stopped:
+        marcher.history.failure = stopped.args[0]
+        if marcher.steps and marcher.time not in outputs:
+            marcher.record()
+    return marcher.history
+
+
+class _Marcher:
+    """The state of one march.
+
+    Data that are rough, or do not meet the conditions, start a transient with no shortest time
+    scale. The *opening* steps, after t = 0 and after each jump in the data, therefore have a least
+    length and are not tested: what they miss has decayed by the next output. Where nothing decays,
+    `slack` loosens the tolerances instead. Either way the next level measures the damage.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        start: Pieces,
+        times: Array,
+        plan: Plan,
+        report: Callable[[float], None],
+    ) -> None:
+        self.dynamics, self.start, self.times, self.plan = dynamics, start, times, plan
+        self.report, self.history = report, History()
+        self.stages = 3 if plan.dt else 7 if plan.level else 5
+        self.time, self.steps, self.slack = 0.0, 0, 1.0
+        self.scale = self.peak = self.first_scale = float(start.peak())
+        if plan.n is not None:
+            self._use(fixed_lines(dynamics, plan))
+        else:
+            allowed = self._allowed_tail(self.scale) or 1
+            self._use(remeshing.first_lines(dynamics, plan.element(dynamics.order), start, allowed))
+        self.peak = self.peak or self._forcing() * 1e-8
+        self.diffusive = False
+        self.checked: Jacobian | None = None
+        self.wanted = times[-1] / 16
+        self._open()
+
+    def _forcing(self) -> float:
+        """Roughly how large a solution that starts from zero will be."""
+        times = self.times[-1] * np.linspace(0.03, 0.97, 16)
+        zero = np.zeros((len(times), self.lines.size), self.lines.dtype)
+        parts = self.lines.rate(zero, times) * self.times[-1], self.lines.constraints(zero, times)
+        return max(float(np.abs(part[np.isfinite(part)]).max(initial=0)) for part in parts)
+
+    def _open(self) -> None:
+        following = self.times[self.times > self.time][:1] - self.time
+        self.shortest = float(following.sum()) * max(self.plan.goal, 1e-12) ** 0.6
+        self.opened, self.opening, self.rough = self.time, _OPENING, False
+        self.checkpoint, self.milestone = (self.steps, 0.0), (self.steps, self.time)
+        self.radau.previous, self.attempt = None, (0.0, 0.0)
+
+    def _use(self, lines: Lines) -> None:
+        """Move the solution to a mesh."""
+        if self.steps:
+            pieces = self.lines.pieces(self.state)
+            self.state, self.values = lines.state_of(pieces), lines.sampled(pieces)
+        else:
+            self.state, self.values = starting_point(lines, self.start, self.plan.n is not None)
+        self.lines: Lines = lines
+        self.radau = Radau(lines, self.stages)
+
+    def _allowed(self, share: float, scale: float) -> float:
+        relative = min(self.plan.goal * self.slack * share, _LOOSEST)
+        return max(relative * scale, _NOISE * max(share, 1) * max(self.peak, scale), 1e-300)
+
+    def _allowed_tail(self, scale: float) -> float:
+        """Ripples that the steps do not follow need no resolving either."""
+        return self._allowed(0.1 * min(self.slack, 30), scale)
+
+    def record(self) -> None:
+        self.history.record(self.time, self.lines, self.state, "radau", self.steps)
+
+    def reach(self, stop: float, jump: bool) -> None:
+        """Step to `stop`. If the data jump there, sample them only on either side."""
+        longest = (stop - self.time) / max(self.plan.level, 1)
+        while self.time < stop:
+            remaining = stop - self.time
+            count = math.ceil(
+                remaining / (self.plan.dt or min(self.wanted, longest)) * (1 - 1e-9) - 1e-6
+            )
+            end = stop if count <= 1 else self.time + remaining / count
+            if self._try(end * (1 - 16 * DOUBLE.eps * (jump and end == stop))):
+                self.time = end
+                self._review()
+                self.report(end)
+        if jump:
+            self._open()
+
+    def _try(self, end: float) -> bool:
+        """Take one step, or else change whatever stood in its way."""
+        length, radau = end - self.time, self.radau
+        if length <= max(self.time * 64 * DOUBLE.eps, self.times[0] * 1e-30):
+            raise _Stopped(self._singular())
+        accuracy = self._allowed(1e-3, self.scale) / (self.scale or np.inf) / 20
+        tries = 8 if self.plan.dt else 1
+        step = radau.step(self.state, self.values, self.time, end, min(accuracy, 1e-8), tries)
+        self._check_direction()
+        if step is None:
+            if self.plan.dt:
+                raise _Stopped(
+                    f"the step from t = {self.time:.6g} did not converge. The solution may blow up "
+                    "there; otherwise take a smaller dt, or leave dt out"
+                )
+            self.wanted, radau.previous = length / 3, None
+            self.shortest = min(self.shortest, self.wanted)
+            return False
+        scale = float(np.abs(step.values[-1]).max())
+        if scale > _HUGE:
+            raise _Stopped(f"the solution blows up: |u| passes {_HUGE:g} at t = {end:.6g}")
+        if not self.plan.dt and not self._accurate(step, max(scale, self.scale)):
+            return False
+        if self.plan.n is None and not self._resolved(step, max(scale, self.scale)):
+            return False
+        self.change = float(np.abs(step.values[-1] - self.values).max())
+        self.state, self.values, self.scale = step.states[-1], step.values[-1], scale
+        self.peak, self.steps = max(self.peak, scale), self.steps + 1
+        radau.previous, self.opening = step, self.opening - 1
+        return True
+
+    def _check_direction(self) -> None:
+        jacobian, order = self.radau.jacobian, self.dynamics.order
+        if jacobian is None or jacobian is self.checked:
+            return
+        self.checked = jacobian
+        self.diffusive = posedness.growth(jacobian.leading, order).min() < -0.01
+        if self.steps and posedness.runs_backward(jacobian.leading, order):
+            leading = self.lines.jacobian(self.state, self.time).leading
+            if posedness.runs_backward(leading, order):
+                raise _Stopped(
+                    f"by t = {self.time:.6g} the diffusion has turned negative, which makes the "
+                    "equation ill posed. If its coefficient depends on u, keep that away from zero"
+                )
+
+    def _accurate(self, step: Step, scale: float) -> bool:
+        """Test a step's local error, and choose the next length."""
+        errors = self.radau.defect(step, self.state, self.values, self.time)
+        # The estimate is of order s and the step of order 2s - 1, so it may well exceed the goal.
+        excess = errors.max() / self._allowed(20, scale)
+        factor = 0.85 * max(excess, 1e-9) ** (-1 / (self.stages + 1))
+        if self.opening > 0 and not self.diffusive and self._rippled(step, errors.max() / scale):
+            return False
+        if not excess <= 1:
+            spread = errors.mean(axis=1) @ self.lines.half / self.lines.half.sum()
+            local = spread < errors.max() / 8 or not self.first_scale
+            if self.opening > 0 and local and step.length <= self.shortest * 1.001:
+                return True
+            self.wanted = step.length * (max(factor, 0.1) if self.opening <= 0 else factor / 3)
+            if self.opening > 0 and step.length > self.shortest * 1.001:
+                self.wanted = max(self.wanted, self.shortest)
+            return False
+        if factor > 1.4:  # a smaller gain does not pay for new factors
+            self.wanted = max(self.wanted, step.length * min(factor, 4))
+        elif factor < 0.92:
+            self.wanted = step.length * factor * 0.9
+        return True
+
+    def _rippled(self, step: Step, error: float) -> bool:
+        """See whether shorter steps gain too little, and if so loosen the tolerances to suit."""
+        (length, before), self.attempt = self.attempt, (step.length, error)
+        affordable = self.times[-1] / (_PATIENCE << self.plan.level)
+        if self.rough or step.length > min(affordable, length / 1.5) or not 0 < error < 0.1:
+            return False
+        order = math.log(max(before, error) / error) / math.log(length / step.length)
+        if order > 3:
+            return False
+        self.rough, self.wanted = True, affordable
+        expected = error * (affordable / step.length) ** order
+        self.slack = max(self.slack, 2 * min(expected, _LOOSEST) / (self.plan.goal * 20))
+        self.history.lost = self.history.lost or (self.time, self._roughest(step.states[-1]))
+        return True
+
+    def _resolved(self, step: Step, scale: float) -> bool:
+        """Test a step's tails, and refine the mesh if they are too large."""
+        lines = self.lines
+        tails = lines.tails(lines.pieces(step.states[-1]))
+        if tails.max() <= self._allowed_tail(scale):
+            return True
+        narrowest = lines.half.sum() * (1e-10 if self.diffusive else 1e-5)
+        edges = remeshing.split(lines, tails / self._allowed_tail(scale), narrowest)
+        if len(edges) > len(lines.edges):
+            self._use(Lines(self.dynamics, edges, lines.element))
+            return False
+        if self.opening > 0 and self.diffusive:
+            return True
+        while tails.max() > self._allowed_tail(scale):
+            self._loosen()
+        return True
+
+    def _loosen(self) -> None:
+        self.history.lost = self.history.lost or (self.time, self._roughest(self.state))
+        if self.plan.goal * self.slack * 0.1 >= _LOOSEST:
+            raise _Stopped(self._singular())
+        self.slack *= 10
+
+    def _roughest(self, state: Array) -> float:
+        slopes = np.abs(self.lines.jet(state, self.dynamics.order)).ravel()
+        return float(self.lines.nodes.ravel()[slopes.argmax()])
+
+    def _singular(self) -> str:
+        place = f"t = {self.time:.6g}, near x = {self._roughest(self.state):.4g}"
+        if self.scale > 100 * self.first_scale and self.scale > self.peak / 2 and self.steps > 20:
+            return f"the solution blows up at {place}, where |u| has reached {self.scale:.2g}"
+        return (
+            f"resolution is lost at {place}: the solution forms or carries a jump or another "
+            "singularity, or leaves the range where the equation is defined. Smooth the data, or "
+            "add some diffusion"
+        )
+
+    def _review(self) -> None:
+        """After a step: coarsen the mesh, and see that the march is getting somewhere."""
+        if self.plan.n is None and self.steps % 8 == 0 and self.opening <= 0:
+            allowed = max(self._allowed_tail(self.scale) / 100, self.peak * _NOISE / 8)
+            edges = remeshing.merged(self.lines, self.lines.pieces(self.state), allowed)
+            if len(edges) < len(self.lines.edges):
+                self._use(Lines(self.dynamics, edges, self.lines.element))
+        if self.plan.dt:
+            return
+        if self.steps >= self.milestone[0] + 1000:
+            if self.time - self.milestone[1] < (self.time - self.opened) * 1e-3:
+                raise _Stopped(self._singular())
+            self.milestone = self.steps, self.time
+        if self.rough and not self.diffusive and self.steps >= self.checkpoint[0] + 24:
+            needed = (self.times[-1] - self.time) / self.wanted / (_PATIENCE << self.plan.level)
+            stuck = self.wanted < 2 * self.checkpoint[1] and self.change < self.scale * 0.01
+            if stuck and needed > 4 and (needed > 100 or self.plan.goal * self.slack < 1e-4):
+                self._loosen()
+            elif needed < 0.1:
+                self.slack = max(self.slack / 10, 1)
+            self.checkpoint = self.steps, self.wanted
