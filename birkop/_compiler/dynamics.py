@@ -27,7 +27,7 @@ from .flux import find_flux, hides_delta
 from .form import Form
 from .linearise import Linearisation
 from .mesh import Mesh, data_mesh
-from .rate import Rate, T, X, known_parts, taken_at
+from .time_form import Rate, T, X, known_parts, taken_at
 
 _SECTIONS = (0.113, 0.5, 0.859)  # where a function of x and t is cut, to survey it in one of them
 _I = n.number(1j)

@@ -7,14 +7,12 @@ high order, so nothing here solves with it alone.
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._arithmetic import DOUBLE, Array
 from .._errors import ProblemError
 from .._fun.pieces import Pieces, merge_edges
 from .._spectral.element import Element
@@ -24,17 +22,8 @@ from .._spectral.series import differentiate, vandermonde
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, stack
 from .dynamics import Dynamics
-from .rate import T, X
-
-_LARGEST_DENSE = 180  # unknowns on several panels; past this, sparse factors are cheaper
-
-
-class Jacobian(NamedTuple):
-    """Of F, as blocks (P, m, W); of G, as a matrix; and the top jet's coefficient at the nodes."""
-
-    blocks: Array
-    constraints: Any
-    leading: Array
+from .system import LinearSystem, Term
+from .time_form import T, X
 
 
 class Lines:
@@ -53,43 +42,36 @@ class Lines:
         self.known = dict(zip(dynamics.profiles, profiles)) | {X: self.nodes}
         self.atoms = [leaf for leaf in dynamics.conditions.with_slopes.inputs if leaf is not T]
         measures = [self._measure(atom) for atom in self.atoms]
-        self._rows = np.array([row for row, _ in measures], self.dtype).reshape(-1, self.size)
-        self._offsets = np.array([offset for _, offset in measures])
-        self._joins = self._join_rows()
+        self._parts, self._offsets = [m[0] for m in measures], np.array([m[1] for m in measures])
+        rows = np.zeros((len(measures), self.panels, element.width), self.dtype)
+        for row, parts in zip(rows, self._parts):
+            for _, panels, k, weights in parts:
+                row[panels] += weights @ element.series_table[:, k].T
+        self._rows = rows.reshape(-1, self.size)
+        order = dynamics.order
+        self._ends = element.end_table[:, :order].reshape(-1, element.width).T.astype(self.dtype)
+        # Where each residual of `dynamics.conditions` is among the rows of G.
+        fluxes = np.searchsorted(edges, dynamics.flux_breaks)[:, None] * order + np.arange(order)
+        self._places = [*range(order), *fluxes.ravel().tolist()]
 
-    def _measure(self, atom: Node) -> tuple[Array, Any]:
-        """A point value or integral as weights on the unknowns, and a constant."""
+    def _measure(self, atom: Node) -> tuple[list[Term], Any]:
+        """A point value or integral as weights on the jets' series, and a constant."""
         element, edges = self.element, self.edges
         if atom.op == "integral":
             grid = element.quadrature
             points = map_nodes(grid.nodes, edges[:-1], edges[1:])
             weights = stack(self.dynamics.weights[atom](DOUBLE, {X: points}), points.shape, DOUBLE)
             weights = weights * self.half[:, None] * grid.weights
-            moments = grid.to_functional(weights[:-1])[..., : element.length]
-            row = np.einsum("kpl,pk,wkl->pw", moments, self.stretch, element.series_table)
-            return row.ravel(), weights[-1].sum()
+            moments = grid.to_functional(weights[:-1] * self.stretch.T[:, :, None])
+            parts = [Term(0, slice(None), k, m[:, : element.length]) for k, m in enumerate(moments)]
+            return parts, weights[-1].sum()
         point, k = self.dynamics.points[atom.args[1]], atom.args[0].order
         near = edges[np.abs(edges - point) <= abs(point) * 8 * DOUBLE.eps]
         point = near[0] if len(near) else point
         panel = int(np.searchsorted(edges[1:-1], point, atom.value or "right"))
         local = to_reference(np.array([point]), edges[panel], edges[panel + 1])
-        row = np.zeros((self.panels, element.width))
-        row[panel] = element.series_table[:, k] @ vandermonde(local, element.length, DOUBLE)[0]
-        return row.ravel() * self.stretch[panel, k], 0.0
-
-    def _join_rows(self) -> Any:
-        """Continuity of the jets at each inner edge where no flux takes its place."""
-        order, width = self.dynamics.order, self.element.width
-        left = np.flatnonzero(~np.isin(self.edges[1:-1], self.dynamics.flux_breaks))
-        ends = self.element.end_table[:, :order]
-        sides = (
-            -ends[1] * self.stretch[left, :order, None],
-            ends[0] * self.stretch[left + 1, :order, None],
-        )
-        columns = np.repeat(left * width, order)[:, None] + np.arange(2 * width)
-        starts = np.arange(len(columns) + 1) * 2 * width
-        entries = np.concatenate(sides, axis=2).ravel()
-        return sparse.csr_matrix((entries, columns.ravel(), starts), (len(columns), self.size))
+        row = vandermonde(local, element.length, DOUBLE) * self.stretch[panel, k]
+        return [Term(0, slice(panel, panel + 1), k, row)], 0.0
 
     def jet(self, states: Array, k: int = 0) -> Array:
         """Shape (S, P, m): the k-th derivative at the nodes, for states of shape (S, size)."""
@@ -122,66 +104,49 @@ class Lines:
         return dict(zip(self.atoms, (states @ self._rows.T + self._offsets).T)) | {T: times}
 
     def constraints(self, states: Array, times: Array) -> Array:
-        """Shape (S, size - count): G."""
-        result, joins = np.empty((len(times), self.size - self.count), self.dtype), self._joins
-        if joins.shape[0]:
-            result[:, : joins.shape[0]] = (joins @ states.T).T
+        """Shape (S, size - count): G, which is the conditions and then the joins."""
+        order = self.dynamics.order
+        result = np.empty((len(times), self.panels * order), self.dtype)
+        if self.panels > 1:
+            ends = states.reshape(-1, self.element.width) @ self._ends
+            ends = ends.reshape(len(times), self.panels, 2, order) * self.stretch[:, None, :order]
+            result[:, order:] = (ends[:, 1:, 0] - ends[:, :-1, 1]).reshape(len(times), -1)
         values = self.dynamics.conditions.values(DOUBLE, self._condition_inputs(states, times))
-        for i, value in enumerate(values, joins.shape[0]):
-            result[:, i] = self._typed(value)
+        for place, value in zip(self._places, values):
+            result[:, place] = self._typed(value)
         return result
 
-    def jacobian(self, state: Array, time: float, program: Program | None = None) -> Jacobian:
+    def jacobian(self, state: Array, time: float, program: Program | None = None) -> LinearSystem:
         """The derivatives of F and G. `program` gives other coefficients for the jets."""
-        outputs = self._run(program or self.dynamics.slopes, state[None], np.array([time]))
-        slopes = stack(outputs, (1, *self.nodes.shape), DOUBLE)[:, 0]
-        # An infinite slope, as of sqrt(u) at 0, only slows Newton's method if it is left out.
-        slopes = np.where(np.isfinite(slopes), slopes, 0)
-        scaled = (slopes * self.stretch.T[:, :, None]).transpose(2, 1, 0)
-        blocks = (scaled @ self.element.value_table).transpose(1, 0, 2)
-        table = self.dynamics.conditions
-        rows = np.zeros((len(table.residuals), self.size), self.dtype)
-        found = table.slopes_only(DOUBLE, self._condition_inputs(state[None], np.array([time])))
-        for (i, atom), slope in zip(table.entries, found):
-            rows[i] += np.where(np.isfinite(slope), slope, 0) * self._rows[self.atoms.index(atom)]
-        if self.dense:
-            return Jacobian(blocks, np.concatenate([self._joins.toarray(), rows]), slopes[-1])
-        return Jacobian(blocks, sparse.vstack([self._joins, sparse.csr_matrix(rows)]), slopes[-1])
+        order, table, times = self.dynamics.order, self.dynamics.conditions, np.array([time])
+        outputs = self._run(program or self.dynamics.slopes, state[None], times)
+        coefficients = _finite(stack(outputs, (1, *self.nodes.shape), DOUBLE)[:, 0])
+        links, k = np.zeros((self.panels - 1, order, 2, order + 1), self.dtype), np.arange(order)
+        links[:, k, 0, k], links[:, k, 1, k] = -self.stretch[:-1, k], self.stretch[1:, k]
+        links[np.array(self._places[order:], int) // max(order, 1) - 1] = 0
+        terms = []
+        slopes = table.slopes_only(DOUBLE, self._condition_inputs(state[None], times))
+        for (i, atom), slope in zip(table.entries, map(_finite, slopes)):
+            for _, panels, jet, weights in self._parts[self.atoms.index(atom)]:
+                if i < order:
+                    terms.append(Term(i, panels, jet, weights * slope))
+                else:
+                    edge, level = divmod(self._places[i] - order, order)
+                    weight = slope.item() * self.stretch[panels.start, jet]
+                    links[edge, level, panels.start - edge, jet] += weight
+        entries = [(0, jet) for jet in range(order + 1)]
+        coefficients = (coefficients * self.stretch.T[:, :, None]).astype(self.dtype)
+        return LinearSystem(self.element, entries, coefficients, links, terms, order)
 
-    @property
-    def dense(self) -> bool:
-        return self.panels == 1 or self.size <= _LARGEST_DENSE
+    def leading(self, jacobian: LinearSystem) -> Array:
+        """The highest derivative's coefficient at the nodes."""
+        return jacobian.coefficients[-1] / self.stretch[:, -1:]
 
-    def factor(self, jacobian: Jacobian, shift: complex) -> Shifted:
-        """Factorise shift M - dF, bordered by dG."""
-        blocks = shift * self.element.value_table[:, 0] - jacobian.blocks
-        rows, width = jacobian.constraints, self.element.width
-        if self.dense:
-            matrix = np.zeros((self.size, self.size), np.result_type(blocks, rows))
-            places = np.arange(self.panels)
-            matrix[: self.count].reshape(self.panels, -1, self.panels, width)[places, :, places] = (
-                blocks
-            )
-            matrix[self.count :] = rows
-            scales = _reciprocal(np.abs(matrix).max(axis=1))
-            return Shifted(DOUBLE.factor(matrix * scales[:, None]), scales)
-        entries = np.concatenate([blocks.ravel(), rows.data])
-        columns = np.concatenate([self._block_columns, rows.indices])
-        starts = np.concatenate([np.arange(self.count) * width, rows.indptr + blocks.size])
-        if not np.diff(starts).all() or not np.isfinite(entries).all():
-            raise SingularMatrix
-        scales = _reciprocal(np.maximum.reduceat(np.abs(entries), starts[:-1]))
-        entries *= np.repeat(scales, np.diff(starts))
-        scaled = sparse.csr_matrix((entries, columns, starts), (self.size, self.size))
-        try:
-            return Shifted(splu(scaled.tocsc()), scales)
-        except RuntimeError as error:  # SuperLU's way to report a zero pivot
-            raise SingularMatrix from error
-
-    @cached_property
-    def _block_columns(self) -> Array:
-        columns = np.arange(self.size).reshape(self.panels, 1, -1)
-        return np.broadcast_to(columns, (*self.nodes.shape, self.element.width)).ravel()
+    def shifted(self, jacobian: LinearSystem, shift: complex) -> LinearSystem:
+        """shift M - dF, bordered by dG."""
+        coefficients = -jacobian.coefficients.astype(np.result_type(shift, self.dtype))
+        coefficients[0] += shift
+        return replace(jacobian, coefficients=coefficients)
 
     def pieces(self, state: Array) -> Pieces:
         return Pieces(self.edges, state.reshape(self.panels, -1) @ self._series, DOUBLE)
@@ -224,15 +189,6 @@ class Lines:
         return Pieces(self.edges, grid.to_series(values), DOUBLE)
 
 
-class Shifted(NamedTuple):
-    """The factors of a matrix whose rows were multiplied by `scales`."""
-
-    factors: Any
-    scales: Array
-
-    def solve(self, rhs: Array) -> Array:
-        return self.factors.solve(rhs * self.scales)
-
-
-def _reciprocal(sizes: Array) -> Array:
-    return 1 / np.where(sizes > 0, sizes, 1)
+def _finite(slopes: Any) -> Array:
+    """An infinite slope, as of sqrt(u) at 0, only slows Newton's method if it is left out."""
+    return np.where(np.isfinite(slopes), slopes, 0)

@@ -8,13 +8,14 @@ import numpy as np
 
 from .._arithmetic import Array
 from .._compiler.dynamics import Dynamics
-from .._compiler.rate import Rate
 from .._compiler.statement import flatten
+from .._compiler.time_form import Rate
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import tolerance, whole_number
 from .._solvers.posedness import require_well_posed
 from .._symbolic.convert import known
+from .._symbolic.display import Statement
 from .._symbolic.domain import read_domain
 from .._symbolic.expr import Expr
 from .checking import SCHEMES, Run
@@ -75,8 +76,16 @@ class Evolution:
         return self._rate.order
 
     def __repr__(self) -> str:
-        domain = ", ".join(f"{point:g}" for point in self.domain)
-        return f"Evolution({self._op!r}, bc={list(self._bc)!r}, domain=({domain}))"
+        return self._statement().text()
+
+    def _repr_latex_(self) -> str:
+        return self._statement().latex()
+
+    def _statement(self) -> Statement:
+        rate, name = self._rate, self._rate.name or "u"
+        conditions, orders = rate.shown(self._bc), {rate.name: rate.order}
+        equation = (f"{name}_t", rate.stated)
+        return Statement("Evolution", [equation], conditions, [rate.domain], name, orders, True)
 
     def solve(
         self,

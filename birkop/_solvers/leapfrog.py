@@ -9,14 +9,14 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._compiler.dynamics import Dynamics
 from .._compiler.lines import Lines
-from .._compiler.rate import T
+from .._compiler.time_form import T
 from .._errors import ProblemError
 from .._fun.pieces import Pieces
 from .._symbolic import nodes as n
 from .._symbolic.calculus import collect
 from .._symbolic.program import Program
 from .history import History, Plan, fixed_lines, starting_point
-from .radau import Radau
+from .radau import Radau, Shifted
 
 _BATCH = 64  # steps between looks at the solution's size
 _SIZES = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
@@ -66,7 +66,7 @@ def _split(dynamics: Dynamics) -> tuple[Program, Program]:
 
 
 class _Leapfrog:
-    """A march on one grid. A tail above `wanted` is noted, and ends it if there is a `finer` one."""
+    """A march on one grid. A tail above `wanted` is noted, and ends it if a `finer` grid exists."""
 
     def __init__(
         self,
@@ -134,7 +134,7 @@ class _Leapfrog:
         lines = self.lines
         zero = np.zeros(lines.size, lines.dtype)
         try:
-            self.factors = lines.factor(lines.jacobian(zero, 0.0, self.linear), 1 / self.dt)
+            self.factors = Shifted(lines.shifted(lines.jacobian(zero, 0, self.linear), 1 / self.dt))
         except SingularMatrix:
             raise ProblemError(
                 f"the Crank-Nicolson matrix is singular at dt = {self.dt:g}; take a smaller dt"

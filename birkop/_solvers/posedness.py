@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._compiler.dynamics import Dynamics
-from .._compiler.rate import T, X
+from .._compiler.time_form import T, X
 from .._errors import IllPosedError, ProblemError
 from .._fun.pieces import Pieces, merge_edges
 from .._spectral.grid import gauss_grid, map_nodes

@@ -14,8 +14,10 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
-from .._compiler.lines import Jacobian, Lines, Shifted
+from .._compiler.lines import Lines
+from .._compiler.system import LinearSystem
 from .._spectral.lagrange import interpolation_matrix
+from .direct import Elimination
 
 _ROUNDING = 4e-16
 
@@ -49,6 +51,20 @@ class Tableau:
 tableau = cache(Tableau)
 
 
+class Shifted:
+    """Factors of a step's matrix, for right-hand sides with the rows of F before those of G."""
+
+    def __init__(self, system: LinearSystem) -> None:
+        self.norms, self.order = system.row_norms(), np.arange(system.size)
+        self.elimination = Elimination(system.divided(self.norms))
+        self.order[: system.first_join] = np.roll(
+            self.order[: system.first_join], system.conditions
+        )
+
+    def solve(self, rhs: Array) -> Array:
+        return self.elimination.solve(rhs[self.order] / self.norms).ravel()
+
+
 class Step(NamedTuple):
     """The states at the stages, of which the last ends the step; and u at the nodes in each."""
 
@@ -66,7 +82,7 @@ class Radau:
 
     def __init__(self, lines: Lines, stages: int) -> None:
         self.lines, self.tableau = lines, tableau(stages, lines.dynamics.imaginary)
-        self.jacobian: Jacobian | None = None
+        self.jacobian: LinearSystem | None = None
         self.length, self.factors = 0.0, list[Shifted]()
         self.previous: Step | None = None
         self.iterations = 0
@@ -110,7 +126,7 @@ class Radau:
         assert self.jacobian is not None
         if not self._fits(length):
             shifts = [s if s.imag else s.real for s in self.tableau.shifts / length]
-            self.factors = [self.lines.factor(self.jacobian, shift) for shift in shifts]
+            self.factors = [Shifted(self.lines.shifted(self.jacobian, shift)) for shift in shifts]
             self.length = length
 
     def _extrapolated(self, previous: Step, length: float) -> Array:
@@ -138,7 +154,8 @@ class Radau:
             size = np.abs(at_nodes - before).max() / scale
             ratio = size / last
             if not ratio < 0.7:  # at rounding level, corrections stop shrinking
-                return (states, True) if size <= max(accuracy * 100, 1e-12) else (best, False)
+                noise = 1e-6 if lines.dynamics.constant_slopes else max(accuracy * 100, 1e-12)
+                return (states, True) if size <= noise else (best, False)
             if self.iterations == 1:
                 ratio = 1e-10 if exact else 0.5
             if size * ratio / (1 - ratio) <= max(accuracy, _ROUNDING):

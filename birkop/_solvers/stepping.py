@@ -9,7 +9,8 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._compiler.dynamics import Dynamics
-from .._compiler.lines import Jacobian, Lines
+from .._compiler.lines import Lines
+from .._compiler.system import LinearSystem
 from .._fun.pieces import Pieces
 from . import posedness, remeshing
 from .history import History, Plan, fixed_lines, starting_point
@@ -68,7 +69,7 @@ class _Marcher:
         self.dynamics, self.start, self.times, self.plan = dynamics, start, times, plan
         self.report, self.history = report, History()
         self.stages = 3 if plan.dt else 7 if plan.level else 5
-        self.time, self.steps, self.slack = 0.0, 0, 1.0
+        self.time, self.steps, self.slack, self.leeway = 0.0, 0, 1.0, 1.0
         self.scale = self.peak = self.first_scale = float(start.peak())
         if plan.n is not None:
             self._use(fixed_lines(dynamics, plan))
@@ -77,7 +78,7 @@ class _Marcher:
             self._use(remeshing.first_lines(dynamics, plan.element(dynamics.order), start, allowed))
         self.peak = self.peak or self._forcing() * 1e-8
         self.diffusive = False
-        self.checked: Jacobian | None = None
+        self.checked: LinearSystem | None = None
         self.wanted = times[-1] / 16
         self._open()
 
@@ -90,7 +91,8 @@ class _Marcher:
 
     def _open(self) -> None:
         following = self.times[self.times > self.time][:1] - self.time
-        self.shortest = float(following.sum()) * max(self.plan.goal, 1e-12) ** 0.6
+        self.horizon = float(following.sum())
+        self.shortest = self.horizon * max(self.plan.goal, 1e-12) ** 0.6
         self.opened, self.opening, self.rough = self.time, _OPENING, False
         self.checkpoint, self.milestone = (self.steps, 0.0), (self.steps, self.time)
         self.radau.previous, self.attempt = None, (0.0, 0.0)
@@ -106,7 +108,7 @@ class _Marcher:
         self.radau = Radau(lines, self.stages)
 
     def _allowed(self, share: float, scale: float) -> float:
-        relative = min(self.plan.goal * self.slack * share, _LOOSEST)
+        relative = min(self.plan.goal * self.slack * self.leeway * share, _LOOSEST)
         return max(relative * scale, _NOISE * max(share, 1) * max(self.peak, scale), 1e-300)
 
     def _allowed_tail(self, scale: float) -> float:
@@ -137,9 +139,13 @@ class _Marcher:
         length, radau = end - self.time, self.radau
         if length <= max(self.time * 64 * DOUBLE.eps, self.times[0] * 1e-30):
             raise _Stopped(self._singular())
-        accuracy = self._allowed(1e-3, self.scale) / (self.scale or np.inf) / 20
+        if self.diffusive and not self.plan.dt:
+            # The earlier an error in a rough transient, the more of it decays by the output.
+            self.rough |= self.opening > 0 and length <= self.shortest * 30
+            self.leeway = max(self.horizon / (end - self.opened) / 8, 1) if self.rough else 1
+        accuracy = max(self.plan.goal * self.slack * self.leeway**0.5 / 2000, 1e-15)
         tries = 8 if self.plan.dt else 1
-        step = radau.step(self.state, self.values, self.time, end, min(accuracy, 1e-8), tries)
+        step = radau.step(self.state, self.values, self.time, end, min(accuracy, 1e-7), tries)
         self._check_direction()
         if step is None:
             if self.plan.dt:
@@ -167,10 +173,10 @@ class _Marcher:
         jacobian, order = self.radau.jacobian, self.dynamics.order
         if jacobian is None or jacobian is self.checked:
             return
-        self.checked = jacobian
-        self.diffusive = posedness.growth(jacobian.leading, order).min() < -0.01
-        if self.steps and posedness.runs_backward(jacobian.leading, order):
-            leading = self.lines.jacobian(self.state, self.time).leading
+        self.checked, leading = jacobian, self.lines.leading(jacobian)
+        self.diffusive = posedness.growth(leading, order).min() < -0.01
+        if self.steps and posedness.runs_backward(leading, order):
+            leading = self.lines.leading(self.lines.jacobian(self.state, self.time))
             if posedness.runs_backward(leading, order):
                 raise _Stopped(
                     f"by t = {self.time:.6g} the diffusion has turned negative, which makes the "
@@ -194,8 +200,8 @@ class _Marcher:
             if self.opening > 0 and step.length > self.shortest * 1.001:
                 self.wanted = max(self.wanted, self.shortest)
             return False
-        if factor > 1.4:  # a smaller gain does not pay for new factors
-            self.wanted = max(self.wanted, step.length * min(factor, 4))
+        if factor > 1.5:  # a smaller gain does not pay for new factors
+            self.wanted = max(self.wanted, step.length * min(factor, 5))
         elif factor < 0.92:
             self.wanted = step.length * factor * 0.9
         return True

@@ -54,10 +54,15 @@ class Rate:
         form = Form([frozen], equations, domain)
         if form.numbers:
             raise ProblemError(
-                f"an Evolution cannot find the Constant {form.numbers[0]}; put a number in its place"
+                f"an Evolution cannot find the Constant {form.numbers[0]}; give it a value"
             )
         form.check_counts()
         self.points = {point: float(value) for point, value in form.points(DOUBLE).items()}
+
+    def shown(self, bc: tuple[Any, ...]) -> list[Any]:
+        """The conditions as they were understood, for printing."""
+        items = (part for item in bc for part in _in_time(item, (self.domain[0], self.domain[-1])))
+        return [v if isinstance(v, Boundary) else v._of(_data_in_time(v._node)) for v in items]
 
     def _read_conditions(self, bc: tuple[Any, ...]) -> list[Node]:
         ends = self.domain[0], self.domain[-1]
