@@ -68,8 +68,9 @@ def test_coefficients(ax):
     u = Fun(exp(x))
     assert u.plot_coef(ax).get_yscale() == "log"
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), abs(u.coef))
-    Fun(exp(x / 10**40), dps=1000).plot_coef(ax)
-    assert ax.get_yscale() == "linear" and -1020 < ax.lines[1].get_ydata().min() < -950
+    (Fun(exp(x), dps=20) * Fraction(1, 10**1000)).plot_coef(ax)
+    assert ax.get_yscale() == "linear"
+    np.testing.assert_allclose(ax.lines[1].get_ydata()[:5], np.log10(u.coef[:5]) - 1000)
     np.testing.assert_allclose(ax.lines[0].get_ydata(), np.log10(abs(u.coef)))
 
 
