@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ class Datum:
         return values
 
 
-def place(point: Sequence[float]) -> str:
+def place(point: Iterable[float]) -> str:
     return f"({', '.join(f'{value + 0:.6g}' for value in point)})"
 
 
@@ -106,7 +106,11 @@ def differentiable(root: Node, ends: Array, what: str) -> Node:
         axis = derivative.value
         for part in n.postorder(derivative.args, lambda node: node.flags & n.FIELD):
             known = not part.flags & n.FIELD and part.flags & VARIABLES[axis].flags
-            if known and part.flags & n.ROUGH and _jumps(part, axis, ends, what):
+            if not (known and part.flags & n.ROUGH):
+                continue
+            # A few lines could miss a small inclusion in a coefficient.
+            inclusion = root.flags & n.FIELD and _switches_on_a_curve(part)
+            if inclusion or _jumps(part, axis, ends, what):
                 raise ProblemError(
                     f"{what} differentiates a function that jumps along {n.AXES[axis]}. The flux "
                     "across the jump would be lost, so this is not supported on a box; smooth the "
@@ -118,6 +122,14 @@ def differentiable(root: Node, ends: Array, what: str) -> Node:
         if isinstance(node.value, CallableSource) and node.args in [(v,) for v in VARIABLES]
     }
     return rewrite([root], n.OPAQUE, lambda node: series.get(node, node))[0]
+
+
+def _switches_on_a_curve(root: Node) -> bool:
+    return any(
+        sum(bool(node.flags & variable.flags) for variable in VARIABLES) > 1
+        for node in n.postorder([root])
+        if node.op in n.TESTS or node.op == "call" and node.value in ("sign", "heaviside")
+    )
 
 
 def _jumps(node: Node, axis: int, ends: Array, what: str) -> bool:

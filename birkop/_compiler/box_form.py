@@ -76,7 +76,7 @@ class BoxForm:
 
     def _require_separable(self) -> None:
         for axis, datum in enumerate(self.second):
-            values = np.moveaxis(datum(self.probe(24)), axis, 0)
+            values = np.moveaxis(datum(self.probe(40 if self.dimension == 3 else 200)), axis, 0)
             values = values.reshape(len(values), -1)
             if (np.abs(values - values[:, :1]) > 1e-13 * np.abs(values[:, :1])).any():
                 raise ProblemError(
@@ -95,7 +95,7 @@ class BoxForm:
             angles.append(np.angle(values))
             if len(values) == 1 and values[0]:
                 continue
-            start = [line[0] for line in lines]
+            start = np.array([line[0] for line in lines])
             start[axis] = lines[axis][np.abs(values).argmin()]
             reach = np.eye(self.dimension)[axis] * self.half / 256
             point = zoom(lambda at, a=datum: -np.abs(a.raw(at)), start, reach, self.ends)
@@ -131,8 +131,8 @@ class BoxForm:
                         )
                     if name in found:
                         raise ProblemError(
-                            f"the {name} side has two conditions, and takes one. A single value, as "
-                            "in dirichlet(0), is for the whole boundary; name the sides instead"
+                            f"the {name} side has two conditions, and takes one. Remove the other; "
+                            "a single value, as in dirichlet(0), is for every side"
                         )
                     found[name] = self._read_side(name, condition)
         if missing := [name for name in names if name not in found]:

@@ -24,9 +24,7 @@ _WINDOW = (np.arange(8) - 3.5) / 4
 _OFFSET = 1e-9
 
 
-def zoom(
-    score: Callable[[list[Array]], Array], start: Sequence[float], reach: Array, ends: Array
-) -> Array:
+def zoom(score: Callable[..., Array], start: Array, reach: Array, ends: Array) -> Array:
     """Climb to the highest score within about `reach` of a point, without touching the sides."""
     point = np.array(start, float)
     for _ in range(15):
@@ -61,7 +59,7 @@ class Survey:
         self.spots = [spot for spot in self._spots() if self._bounded(spot)]
 
     def unseen(self, sizes: Sequence[int], points: Points) -> Array | None:
-        """A place where the function does something that its values on this grid give no hint of."""
+        """A place where the function does what its values on this grid give no hint of."""
         if not self.active:
             return None
         grids = {k: grid(points, sizes[k] - 1, sizes[k] + 1, DOUBLE) for k in self.active}
@@ -82,10 +80,13 @@ class Survey:
 
         spots, probed = list(self.spots), misfit(self.lines, self.values)
         if probed.max() > _NOISE * size:  # this may be only the foot of a peak
-            spots.append(_best(probed, self.lines))
-            if probed.max() <= expected and self.datum.node.flags & n.OPAQUE:
-                top = zoom(misfit, list(spots[-1]), self.reach, self.ends)
-                spots += [top] * self._bounded(top)
+            foot = _best(probed, self.lines)
+            if probed.max() > expected or self.datum.node.flags & n.OPAQUE:
+                top = zoom(misfit, foot, self.reach, self.ends)
+                if self._bounded(top):
+                    spots += [top, foot]
+                elif misfit(list(top[:, None])) < 100 * probed.max():  # a jump, and not a pole
+                    spots.append(foot)
         return next((spot for spot in spots if misfit(list(spot[:, None])) > expected), None)
 
     def _lines(self, nodes: dict[int, Array]) -> list[Array]:
@@ -97,7 +98,7 @@ class Survey:
             inner = Datum(argument, self.datum.name)
             values = inner.raw(self.lines)
             for merit in (np.real, lambda v: -v.real, lambda v: -np.abs(v)):
-                start = list(_best(merit(values), self.lines))
+                start = _best(merit(values), self.lines)
                 yield zoom(lambda at, m=merit, g=inner: m(g.raw(at)), start, self.reach, self.ends)
 
     def _bounded(self, point: Array) -> bool:

@@ -57,7 +57,7 @@ class Elliptic:
     def __init__(self, op: Any, bc: Any = (), domain: Any = None) -> None:
         if not isinstance(op, Operator):
             raise ProblemError(
-                "Elliptic takes a linear operator made of Dx, Dy and Dz, such as Dx**2 + Dy**2 - 3; "
+                "Elliptic takes a linear operator made of Dx, Dy and Dz, such as Dx**2 + Dy**2; "
                 f"got {type(op).__name__}"
             )
         self._op, self._bc = op, tuple(flatten(bc))

@@ -19,6 +19,7 @@ from .box_system import BoxSystem, CouplingTooStrong, Solved
 from .separable import AxisCache
 
 HALF_THE_DIGITS = 1e-8
+_RESOLVED, _NOISE = 8 * DOUBLE.eps, 1e-11  # relative tails: at rounding level, and perhaps noise
 # Fixed degrees, so that the next right-hand side finds their factors in the cache.
 _LADDERS = {2: (16, 32, 64, 128, 256, 512, 1024), 3: (16, 24, 36, 54, 84, 128, 192, 288, 432)}
 _MOST_UNKNOWNS = 128**3
@@ -41,6 +42,8 @@ class Level:
         How far Dirichlet sides disagree where they meet, and where.
     unseen : (str, ndarray) or None
         A function with a feature that the grid misses, and where.
+    drifting : bool
+        Whether an eigenvalue is still moving toward zero, which the data may give no sign of.
     """
 
     system: BoxSystem
@@ -51,6 +54,7 @@ class Level:
     rounding: float = 0.0
     worst: Array = field(default_factory=lambda: np.empty(0))
     unseen: tuple[str, Array] | None = None
+    drifting: bool = False
 
     @cached_property
     def peak(self) -> float:
@@ -85,6 +89,8 @@ class BoxSolver:
         system = BoxSystem(self.form, sizes, self.points, self.cache)
         if not system.separable.gap:
             raise SingularMatrix
+        if not system.coupling and system.separable.gap < 1e-10 * np.median(system.weight):
+            system.condition()  # raises at a resonance, before any refinement is spent on it
         table, clashes = system.tabulate(self.forcing)
         clash = None
         if clashes.max() > 1e-6:
@@ -92,11 +98,13 @@ class BoxSolver:
             lines = [mapped(g.all_nodes, ends) for g, ends in zip(system.grids, self.form.ends)]
             clash = float(clashes[index]), np.array([line[i] for line, i in zip(lines, index)])
         try:
-            return Level(system, system.solve(table, start and start.solved.coef), clash)
+            solved = system.solve(table, start.solved.coef if start else None)
         except CouplingTooStrong:
             if system.resonates():
                 raise SingularMatrix from None
             raise
+        earlier = start.solved.iterations if start else 0
+        return Level(system, solved._replace(iterations=solved.iterations + earlier), clash)
 
     def find_rounding(self, level: Level) -> None:
         """Estimate the rounding error; a singular problem shows here even if its data are zero."""
@@ -107,6 +115,7 @@ class BoxSolver:
                 raise SingularMatrix from None
             failure.solved = level.solved
             raise
+        condition *= level.system.exposure(level.solved.coef)
         spread = 2 * np.abs(level.solved.coef).sum() + condition * level.peak
         level.rounding = float(DOUBLE.eps * spread) + level.solved.defect
 
@@ -124,6 +133,8 @@ class BoxSolver:
             level.truncation = max(level.truncation, slower)
         if level.clash:
             level.worst = level.clash[1]
+        if level.system.solver == finer.system.solver == "diagonalisation":
+            level.drifting = finer.system.separable.gap < level.system.separable.gap / 2
 
     @cached_property
     def _surveys(self) -> list[Survey]:
@@ -154,10 +165,10 @@ class BoxSolver:
 
     def _first_sizes(self) -> Sizes:
         """Enough for the waves that the operator carries, since one of them may resonate."""
-        form, lines = self.form, self.form.probe(16)
+        form, lines = self.form, self.form.probe(32)
         zeroth, needed = form.zeroth(lines), []
         for second, half in zip(form.second, form.half):
-            phase = math.sqrt(max(np.quantile((zeroth / second(lines)).real, 0.9), 0)) * half
+            phase = math.sqrt((zeroth / second(lines)).real.max(initial=0)) * half
             needed.append(phase + 9 * phase ** (1 / 3))
         sizes = (self.ladder[0],) * form.dimension
         while True:
@@ -171,8 +182,10 @@ class BoxSolver:
 
         With a `rival`, it is enough to be much more accurate than that.
         """
-        sizes, coarser, changes = self._first_sizes(), None, []
-        goal, failed = tol or 4 * DOUBLE.eps, math.inf
+        sizes, coarser = self._first_sizes(), None
+        changes: list[float] = []
+        goal, failed = max(tol or 0, _RESOLVED), math.inf
+        floors = np.full(len(sizes), _RESOLVED)
         while True:
             unseen = self._unseen(sizes)
             if unseen and (more := self._refined(sizes, unseen[0].active)) != sizes:
@@ -181,10 +194,14 @@ class BoxSolver:
             level = self.at(sizes, coarser)
             if coarser is not None:
                 changes.append(level.distance(coarser) / (level.peak or 1))
+                # A small tail that more nodes did not lower is noise in the data.
+                grown = np.greater(sizes, coarser.system.sizes)
+                flat = grown & (level.tails < _NOISE) & (level.tails > coarser.tails / 2)
+                floors = np.where(flat, np.maximum(floors, 10 * level.tails), floors)
             if rival is not None:
-                goal = max(level.distance(rival) / (level.peak or 1) / 4, 4 * DOUBLE.eps)
-            tails = level.tails
-            lagging = np.flatnonzero(tails > max(tails.max() / 1000, 4 * DOUBLE.eps)).tolist()
+                goal = max(level.distance(rival) / (level.peak or 1) / 4, _RESOLVED)
+            tails = np.where(level.tails > floors, level.tails, 0)
+            lagging = np.flatnonzero(tails > tails.max() / 100).tolist()
             more = self._refined(sizes, lagging or list(range(len(sizes))))
             if more == sizes and lagging:  # those that lag most may be at their limit
                 more = self._refined(sizes, [int(tails.argmax())])
@@ -196,7 +213,8 @@ class BoxSolver:
                 enough = max(HALF_THE_DIGITS if slow else goal, 0 if tol else 1e-13) * level.peak
                 # Resolved, and no better than the last time: what is left is noise in the data.
                 noise = not lagging and level.truncation > failed / 2
-                if last or noise or level.truncation <= max(enough, 10 * level.rounding):
+                done = noise or level.truncation <= max(enough, 10 * level.rounding)
+                if last or done and not level.drifting:
                     level.unseen = unseen and (unseen[0].datum.name, unseen[1])
                     return level
                 failed = level.truncation
@@ -224,7 +242,7 @@ class BoxSolver:
         """The error of a solution on a grid that the user chose."""
         sizes = level.system.sizes
         if math.prod(sizes) >= _CHEAP[self.form.dimension] and self._unseen(sizes) is None:
-            if level.tails.max() <= 4 * DOUBLE.eps:  # resolved, so a far smaller grid may be too
+            if level.tails.max() <= _RESOLVED:  # resolved, so a far smaller grid may be too
                 best = self.automatic(None, level)
                 if best.error <= max(1e-12 * best.peak, 20 * best.rounding):
                     return level.distance(best) + best.error

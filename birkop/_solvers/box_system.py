@@ -68,10 +68,9 @@ class BoxSystem:
         if detuning:
             terms[0] = (terms[0][0] + detuning * self.weight, 0, 0)
         self.terms = [term for term in terms if term[0].any()]
-        self.detuning = detuning
         self._split(terms[0][0])
         weights = [weight for side in form.sides for weight in (side.value, side.slope)]
-        self.real = not any(map(np.iscomplexobj, [*weights, *(term[0] for term in terms)]))
+        self.real = np.result_type(*weights, *(term[0] for term in terms)).kind != "c"
 
     def _split(self, zeroth: Array) -> None:
         """Give each axis the average of its coefficients over the others. The rest couples them."""
@@ -194,25 +193,25 @@ class BoxSystem:
 
     def solve(self, table: Array, start: Array | None = None, accuracy: float = 1e-12) -> Solved:
         """Solve for a table of data. A `start` saves steps of GMRES."""
-        coef = None if start is None or not self.coupling else tensor.resized(start, table.shape)
+        coef = np.zeros(1)
+        if start is not None and self.coupling:
+            coef = tensor.resized(start, table.shape)
         previous, iterations, stalls = np.inf, 0, 0
         for _ in range(12):
-            residual = table if coef is None else table - self.apply(coef)
-            floor = 0.0 if coef is None else np.abs(coef).max() * DOUBLE.eps / 2
+            residual = table - self.apply(coef) if coef.any() else table
+            floor = np.abs(coef).max() * DOUBLE.eps / 2
             step, count, converged = self._correction(residual, accuracy, floor)
-            coef = step if coef is None else coef + step
+            coef = coef + step
             change, size = np.abs(step).max(), np.abs(coef).max()
             iterations, stalls = iterations + count, stalls + (not converged)
             if not np.isfinite(size):
                 raise SingularMatrix
             if not converged and (stalls > 3 or change > previous / 4):
                 raise CouplingTooStrong(Solved(coef, np.inf, iterations))
-            if change > previous / 2:
+            if change >= previous / 2:
                 break  # at the noise floor, or not converging
             if converged and change <= 10 * accuracy * size:
-                change *= (
-                    change / previous if previous < np.inf else 0
-                )  # what the next step would be
+                change *= change / previous  # what the next step would be
                 break
             previous = change
         if change > size / 50:
@@ -238,6 +237,18 @@ class BoxSystem:
         if growth > _SINGULAR:
             raise SingularMatrix
         return growth
+
+    def exposure(self, coef: Array) -> float:
+        """The share of the operator whose rounding reaches this solution.
+
+        Derivatives across two Neumann sides, however close, do nothing to a constant.
+        """
+        shares = []
+        for k, line in enumerate(tensor.profiles(coef)):
+            value = max(abs(side.value) for side in self.form.sides[2 * k : 2 * k + 2])
+            shares.append(min(value + line[1:].sum() / (line.sum() or 1), 1))
+        felt = sum(np.abs(values) * (shares[k] if order else 1) for values, k, order in self.terms)
+        return float(np.median(felt / self.weight))
 
     def resonates(self) -> bool:
         """Whether GMRES failed because the problem is singular: then a nearby one is nearly so."""
