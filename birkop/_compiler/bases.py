@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import Arithmetic, Array, SingularMatrix
 from .._errors import ProblemError
 from .._spectral.grid import grid
 from .._spectral.series import differentiate, end_values, integrate, pad
@@ -52,10 +52,9 @@ class BirkhoffBasis:
         duals = free
         if len(free):
             norms = np.abs(rows).max(axis=1, keepdims=True)
-            square = ar.to_double(rows[:, : len(free)] / np.where(norms == 0, 1, norms))
-            if np.linalg.svd(square, compute_uv=False)[-1] < 1e-13:
+            inverse = _inverse(rows[:, : len(free)] / np.where(norms == 0, 1, norms), ar)
+            if inverse is None:
                 raise NoBasis(_why_not(bool(surplus), element.grid.n))
-            inverse = ar.factor(rows[:, : len(free)] / norms).solve(ar.array(np.eye(len(free))))
             duals = np.tensordot((inverse / norms.T).T, free, 1)
             nodal = nodal - np.tensordot(rows[:, len(free) :].T, duals, 1)
         self.collocation, self.order, self.half = collocation, order, collocation.half[0]
@@ -85,6 +84,15 @@ class BirkhoffBasis:
         """The series with these highest derivatives and these data."""
         series = self.jets[:, 0]
         return at_nodes @ series[self.at_nodes] + at_conditions @ series[self.at_conditions]
+
+
+def _inverse(square: Array, ar: Arithmetic) -> Array | None:
+    """The inverse of a matrix with entries up to 1; None if rounding could make it singular."""
+    try:
+        inverse = ar.factor(square).solve(ar.array(np.eye(len(square))))
+    except SingularMatrix:
+        return None
+    return inverse if np.abs(inverse).max() < ar.number(10) ** max(ar.dps or 0, 13) else None
 
 
 def _node_polynomial(collocation: Collocation) -> Array:

@@ -36,7 +36,11 @@ def sample(collocation: Collocation, points: Array) -> tuple[Array, Array]:
     inputs = collocation.inputs(points, [ar.number(0)] * jets)
     outputs = stack(collocation.form.equations.with_slopes(ar, inputs), points.shape, ar)
     if not ar.isfinite(outputs).all():
-        raise ProblemError("a coefficient or the right-hand side is NaN or infinite at a node")
+        where = float(points[~ar.isfinite(outputs).all(axis=0)][0])
+        raise ProblemError(
+            f"a coefficient or the right-hand side is NaN or infinite at the node x = {where:.6g}; "
+            "check the formula, or make that point a breakpoint of the domain"
+        )
     coefficients = ar.zeros((jets, len(points)), outputs)
     coefficients[[jet for _, jet in collocation.entries]] = outputs[1:]
     return coefficients, -outputs[0]
@@ -62,15 +66,28 @@ def birkhoff(collocation: Collocation) -> Scheme:
     return Scheme(nodes, rows[:, basis.at_nodes], lambda f, data: f - lift @ data, basis.combine)
 
 
-def lagrange(collocation: Collocation) -> Scheme:
-    """LCOL: the interior matrix if the conditions are end values, and otherwise the tau method."""
+class _Nodal(NamedTuple):
+    """What the schemes share whose unknowns are the values on the grid."""
+
+    nodes: Array  # where the equation is collocated
+    kept: slice  # their places in the grid
+    derivatives: list[Array]  # the PSDMs' rows there
+    conditions: Array  # as rows on the values
+    series: Callable[[Array], Array]
+
+    @property
+    def fixes_ends(self) -> bool:
+        """Whether the conditions give the values at the other places, which are then known."""
+        return 0 < len(self.conditions) <= 2 and not self.conditions[:, self.kept].any()
+
+
+def _nodal(collocation: Collocation) -> _Nodal:
     ar, element = collocation.ar, collocation.element
     grid, order = element.grid.all_nodes, element.orders[0]
     count = len(collocation.form.conditions.residuals)
     if len(grid) <= count:
         raise ProblemError(f"method='lagrange' needs n of at least {count} for these conditions")
     matrices = differentiation_matrices(grid, order, ar)
-    derivatives = [matrix / collocation.half[0] ** k for k, matrix in enumerate(matrices)]
     gauss = gauss_grid(len(grid), ar)
     resample = interpolation_matrix(grid, gauss.nodes, ar)
     _, terms = evaluate_conditions(collocation.on(collocation.mesh, len(grid)), None, True)
@@ -79,48 +96,86 @@ def lagrange(collocation: Collocation) -> Scheme:
         halved = np.append(weights[0, :1] / 2, weights[0, 1 : len(grid)])
         nodal = (gauss.to_values(halved) * 2 / len(grid)) @ resample
         nodal[np.abs(nodal) < np.abs(nodal).max() * ar.eps * len(grid) ** 2 * 8] *= 0
+        if element.points.left and not nodal[1 : len(grid) - element.points.right].any():
+            # On end values alone, T_0 and T_1 give the weights without the quadrature's rounding.
+            nodal[-1] = (weights[0, 0] + weights[0, 1]) / 2 if nodal[-1] else 0
+            nodal[0] = weights[0, 0] - nodal[-1] if nodal[0] else 0
         rows[condition] += nodal @ matrices[jet]
     leaning = np.abs(ar.to_double(rows)) @ ar.to_double(grid) > 0
-    first = count // 2 + (count % 2 and 2 * leaning.sum() < count + 1)
+    first = count // 2 + int(count % 2 and 2 * leaning.sum() < count + 1)
     kept = slice(first, len(grid) - (count - first))
-    nodes = _in_x(collocation, grid)[kept]
-    operator = _operator(collocation, nodes, [matrix[kept] for matrix in derivatives])
+    return _Nodal(
+        _in_x(collocation, grid)[kept],
+        kept,
+        [matrix[kept] / collocation.half[0] ** k for k, matrix in enumerate(matrices)],
+        rows,
+        lambda values: gauss.to_series(resample @ values),
+    )
 
-    def series(values: Array) -> Array:
-        return gauss.to_series(resample @ values)
 
-    if not count or rows[:, kept].any() or count > 2:
-        return Scheme(
-            nodes,
-            np.concatenate([rows[:first], operator, rows[first:]]),
-            lambda f, data: np.concatenate([data[:first], f, data[first:]]),
-            lambda unknowns, data: series(unknowns),
-        )
-    ends = np.delete(np.arange(len(grid)), kept)
-    end_values = ar.factor(rows[:, ends]).solve
+def _interior(
+    collocation: Collocation, nodal: _Nodal, rows: Array, rhs: Callable[[Array, Array], Array]
+) -> Scheme:
+    """The scheme of `rows @ values = rhs(f, data)`, with the end values moved to the right."""
+    kept = nodal.kept
+    ends = np.delete(np.arange(rows.shape[1]), kept)
+    end_values = collocation.ar.factor(nodal.conditions[:, ends]).solve
 
-    def whole(unknowns: Array, data: Array) -> Array:
+    def series(unknowns: Array, data: Array) -> Array:
         values = end_values(data)
-        return series(np.concatenate([values[:first], unknowns, values[first:]]))
+        return nodal.series(np.concatenate([values[: kept.start], unknowns, values[kept.start :]]))
 
     return Scheme(
-        nodes, operator[:, kept], lambda f, d: f - operator[:, ends] @ end_values(d), whole
+        nodal.nodes, rows[:, kept], lambda f, d: rhs(f, d) - rows[:, ends] @ end_values(d), series
+    )
+
+
+def lagrange(collocation: Collocation) -> Scheme:
+    """LCOL: the interior matrix if the conditions are end values, and otherwise the tau method."""
+    nodal = _nodal(collocation)
+    operator, first = _operator(collocation, nodal.nodes, nodal.derivatives), nodal.kept.start
+    if nodal.fixes_ends:
+        return _interior(collocation, nodal, operator, lambda f, data: f)
+    return Scheme(
+        nodal.nodes,
+        np.concatenate([nodal.conditions[:first], operator, nodal.conditions[first:]]),
+        lambda f, data: np.concatenate([data[:first], f, data[first:]]),
+        lambda values, data: nodal.series(values),
     )
 
 
 def preconditioned(collocation: Collocation) -> Scheme:
-    """P-LCOL: LCOL multiplied by the PSIM."""
-    plain, basis = lagrange(collocation), BirkhoffBasis(collocation)
-    if len(basis.jets) != collocation.element.grid.n + 1 or len(plain.nodes) != len(basis.at_nodes):
+    """P-LCOL: LCOL multiplied by the PSIM.
+
+    The PSIM times the highest PSDM is written as the identity. Forming that product would bring
+    back the rounding errors of LCOL.
+    """
+    ar, nodal, basis = collocation.ar, _nodal(collocation), BirkhoffBasis(collocation)
+    grid = collocation.element.grid
+    if len(basis.jets) != grid.n + 1 or nodal.kept != grid.points.interior(grid.n):
         raise ProblemError(
             "method='preconditioned' needs the PSIM to invert the PSDM, which it does for second "
-            "order on Lobatto points and for first order on Radau points"
+            "order on Lobatto points and for first order on Radau points with a condition at the "
+            "left end"
         )
-    psim = basis.values(0, ends=len(plain.matrix) > len(plain.nodes)).copy()
-    psim[:, basis.at_nodes] = psim[:, basis.at_nodes] / sample(collocation, plain.nodes)[0][-1]
-    if len(psim) == len(plain.nodes):
-        psim = psim[:, basis.at_nodes]
-    return plain._replace(matrix=psim @ plain.matrix, rhs=lambda f, data: psim @ plain.rhs(f, data))
+    *lower, leading = sample(collocation, nodal.nodes)[0]
+    if not leading.all():
+        raise ProblemError(
+            "method='preconditioned' divides by the leading coefficient, which vanishes at a node; "
+            "change n or the method"
+        )
+    psim = basis.values(0, ends=True)
+    inner, lift = psim[:, basis.at_nodes] / leading, psim[:, basis.at_conditions]
+    rows = ar.array(np.eye(grid.n + 1))
+    if lower:
+        rows = rows + inner @ sum(a[:, None] * d for a, d in zip(lower, nodal.derivatives))
+
+    def rhs(f: Array, data: Array) -> Array:
+        return inner @ f + lift @ data
+
+    if nodal.fixes_ends:
+        return _interior(collocation, nodal, rows[nodal.kept], lambda f, d: rhs(f, d)[nodal.kept])
+    return Scheme(nodal.nodes, rows, rhs, lambda values, data: nodal.series(values))
 
 
 def special(collocation: Collocation) -> Scheme:
@@ -183,6 +238,7 @@ def _hermite_polynomials(collocation: Collocation) -> Array:
 
 def bordered(collocation: Collocation) -> Array:
     """The matrix that keeps the integration constants: conditions, collocation rows, then joins."""
+    sample(collocation, collocation.nodes.ravel())  # refuses coefficients that are not finite
     system, _ = collocation.linearise(None)
     ar, element, panels = collocation.ar, collocation.element, system.panels
     rows = ar.zeros((system.size, panels, element.width), 1j if system.is_complex else 1.0)

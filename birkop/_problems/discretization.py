@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Set
 from functools import cached_property
 from typing import Any
 
@@ -76,9 +77,9 @@ class Discretization:
         check_dense(self._collocation.element.grid.n, self._options.ar.dps)
         try:
             return _METHODS[self._method](self._collocation)
-        except NoBasis:
+        except NoBasis as error:
             if self._method != "birkhoff":
-                raise
+                raise ProblemError(f"method={self._method!r} needs a basis, but {error}") from None
             return None  # the integration constants stay among the unknowns
         except SingularMatrix:
             raise ill_posed(self._options.ar) from None
@@ -122,7 +123,10 @@ class Discretization:
         ar = self._options.ar
         values = np.linalg.svd(ar.to_double(self._matrix), compute_uv=False)
         if ar.dps and values[-1] < 1e-8 * values[0]:  # doubles have lost the smallest one
-            inverse = ar.factor(self._matrix).solve(ar.array(np.eye(len(values))))
+            try:
+                inverse = self._factors.solve(ar.array(np.eye(len(values))))
+            except SingularMatrix:
+                return np.inf
             return float(values[0] * np.linalg.norm(ar.to_double(inverse), 2))
         return float(values[0] / values[-1]) if values[-1] else np.inf
 
@@ -208,6 +212,8 @@ class Discretization:
 
 def _with_data(form: Form, values: Any) -> Form:
     residuals = form.conditions.residuals
+    if isinstance(values, (Set, Mapping)):
+        raise ProblemError("values must be a list, in the order of the conditions")
     values = list(values) if np.iterable(values) else [values]
     if len(values) != len(residuals):
         raise ProblemError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array, arithmetic
 from .._limits import MAX_DENSE_N, MAX_ORDER, MAX_PRECISE_DENSE_N, whole_number
-from .points import choose_points, grid_nodes
+from .points import check_exponents, choose_points, grid_nodes
 
 
 def _differences(nodes: Array) -> Array:
@@ -83,4 +83,7 @@ def psdm(n: int, points: Any = "chebyshev", k: int = 1, dps: int | None = None) 
     most = MAX_PRECISE_DENSE_N if dps else MAX_DENSE_N
     n = whole_number(n, "n", int(family.right), most, " for a full matrix")
     k = whole_number(k, "k", 0, MAX_ORDER)
+    check_exponents(family, ar)
+    if k > n:  # the recursion would leave amplified rounding errors
+        return ar.export(ar.zeros((n + 1, n + 1)))
     return ar.export(differentiation_matrices(grid_nodes(family, n, ar), k, ar)[k])

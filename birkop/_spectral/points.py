@@ -13,6 +13,7 @@ import numpy as np
 import scipy.special
 
 from .._arithmetic import DOUBLE, Arithmetic, Array, Scalar, arithmetic, multi
+from .._arithmetic.decimals import warn_if_rounded
 from .._errors import ProblemError
 from .._limits import MAX_JACOBI_N, MAX_N, MAX_PRECISE_N, whole_number
 
@@ -76,7 +77,7 @@ def jacobi(alpha: Any, beta: Any) -> Points:
     array([-1. , -0.2,  1. ])
     """
     for name, value in (("alpha", alpha), ("beta", beta)):
-        if not isinstance(value, numbers.Real) or not -1 < float(value) <= 100:
+        if not isinstance(value, numbers.Real) or value <= -1 or not value <= 100:
             raise ProblemError(
                 f"jacobi needs a real {name} above -1 and at most 100, got {value!r}"
             )
@@ -127,7 +128,15 @@ def gauss_points(n: int, points: Any = "chebyshev", dps: int | None = None) -> t
     ar, family = arithmetic(dps), choose_points(points)
     most = MAX_PRECISE_N if dps else MAX_N if family.chebyshev else MAX_JACOBI_N
     n = whole_number(n, "n", int(family.right), most, f" for {family} points")
+    check_exponents(family, ar)
     return ar.export(grid_nodes(family, n, ar).copy()), ar.export(_weights(family, n, ar))
+
+
+def check_exponents(points: Points, ar: Arithmetic) -> None:
+    """In high precision, warn about a Jacobi exponent that looks rounded."""
+    if ar.dps:
+        warn_if_rounded(points.alpha)
+        warn_if_rounded(points.beta)
 
 
 def grid_nodes(points: Points, n: int, ar: Arithmetic) -> Array:
