@@ -8,10 +8,10 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Scalar
 from .._errors import ProblemError
-from .._spectral.grid import gauss_grid
-from .._spectral.series import end_values, pad
+from .._spectral.grid import gauss_grid, to_reference
+from .._spectral.series import deflate, end_values, pad
 from .pieces import Pieces, merge_edges, spacing
-from .roots import roots
+from .roots import noise_level, roots, zeros
 from .subdivide import Target
 
 
@@ -61,11 +61,65 @@ def multiply(first: Pieces, second: Pieces) -> Pieces:
     return Pieces(edges, product[:, :length], ar).chopped()
 
 
+def _split_by_sign(pieces: Pieces) -> tuple[Pieces, Array]:
+    """A real function on a mesh where no piece changes sign, and those signs."""
+    ar, noise = pieces.ar, noise_level(pieces)
+    # A sign can also change within a flat stretch, which is no root.
+    found, cuts = roots(pieces), zeros(pieces)
+    edges = merge_edges(pieces.edges, found, ar)
+    fine = pieces.on(merge_edges(edges, cuts, ar))
+    signs = _signs(fine, noise)
+    visible = np.flatnonzero(signs)
+    before, after = fine.edges[visible[:-1] + 1], fine.edges[visible[1:]]
+    uncut = np.searchsorted(edges, before) == np.searchsorted(edges, after, "right")
+    flips = signs[visible[:-1]] != signs[visible[1:]]
+    split = pieces.on(merge_edges(edges, after[flips & uncut], ar))
+    return split, _signs(split, noise)
+
+
+def _signs(pieces: Pieces, noise: Scalar) -> Array:
+    return np.where(pieces.coef[:, 0] < 0, -1, 1) * (pieces.bounds > noise * 4)
+
+
 def absolute(pieces: Pieces) -> Pieces:
     """|u| for a real function, exactly: split at the roots and flip signs."""
-    split = pieces.on(merge_edges(pieces.edges, roots(pieces), pieces.ar))
-    negative = split.coef[:, 0] < 0
-    return split.with_coef(split.coef * np.where(negative, -1, 1)[:, None]).chopped()
+    split, _ = _split_by_sign(pieces)
+    return split.with_coef(split.coef * np.where(split.coef[:, :1] < 0, -1, 1)).chopped()
+
+
+def sign(pieces: Pieces) -> Pieces:
+    """The sign of a real function: 0 on a piece where it cannot be told from zero."""
+    split, signs = _split_by_sign(pieces)
+    return split.with_coef(split.ar.array(signs[:, None]))
+
+
+def without_common_roots(numerator: Pieces, denominator: Pieces) -> list[Pieces] | None:
+    """Both divided by x - r next to each root r that they share; None if they share none.
+
+    Sampling the quotient there would show a pole with a residue of the size of a rounding error.
+    """
+    operands, edges = common_mesh([numerator, denominator])
+    ar, found = operands[0].ar, roots(operands[1])
+    if not len(found):
+        return None
+    top, bottom = (operand.on(edges) for operand in operands)
+    length = max(top.coef.shape[1], bottom.coef.shape[1])
+    coef = np.stack([pad(top.coef, length, ar), pad(bottom.coef, length, ar)], axis=1)
+    # Generous, because the numerator is often a derivative, whose errors are amplified.
+    levels = [noise_level(part) * (32 * length) for part in (top, bottom)]
+    slack, shared = (edges[-1] - edges[0]) * (64 * ar.eps) + spacing(found, ar) * 8, False
+    for root, lowest, highest in zip(found, top.locate(found - slack), top.locate(found + slack)):
+        for row in range(lowest, highest + 1):
+            point = to_reference(root, edges[row], edges[row + 1])
+            for _ in range(length):
+                quotient, remainder = deflate(coef[row], point, ar)
+                if (np.abs(remainder) > levels).any() or not quotient[1].any():
+                    break
+                coef[row], shared = quotient, True
+    if not shared:
+        return None
+    below = coef[:, 1] if bottom.is_complex else ar.function("real")(coef[:, 1])
+    return [top.with_coef(coef[:, 0]), top.with_coef(below)]
 
 
 def composition(
@@ -77,16 +131,16 @@ def composition(
     """
     operands, edges = common_mesh(operands)
     ar = operands[0].ar
-    breaks, zeros = edges[[0, -1]], roots(operands[-1])
+    breaks, found = edges[[0, -1]], roots(operands[-1])
     for operand in operands:
         breaks = merge_edges(breaks, operand.edges[1:-1][operand.rough_edges()], ar)
     if rough_at_roots:
-        breaks = merge_edges(breaks, zeros, ar)
+        breaks = merge_edges(breaks, found, ar)
     # Narrow features of the result lie where an operand is zero, largest or smallest.
     shadow = operands[-1].converted(ar.shadow)
     steep = np.abs(np.stack(end_values(shadow.coef))).max() + shadow.bounds.max() > 30
     centres = np.concatenate(
-        [ar.to_double(zeros), roots(shadow.derivative()), shadow.edges[[0, -1]]]
+        [ar.to_double(found), roots(shadow.derivative()), shadow.edges[[0, -1]]]
     )
 
     def sample(points: Array, working: Arithmetic) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,22 @@ from .._errors import ProblemError
 from .reader import reader
 
 
+def as_given(points: Any, exact: bool) -> Array:
+    """An array in which a constant expression is still itself: NumPy would make it a float."""
+    if hasattr(points, "_node"):
+        return np.fromiter([points], object).reshape(())
+    return np.asarray(points, object if exact else None)
+
+
 def read_points(points: Any, ar: Arithmetic) -> Array:
     """Real points of any shape. A float is its binary value, and a string is the decimal."""
     try:
-        given = np.asarray(points, object if ar.dps or hasattr(points, "_node") else None)
+        given = as_given(points, bool(ar.dps))
         if given.dtype.kind in "OU":
             exact = np.frompyfunc(lambda point: _exact(point, ar), 1, 1)
             given = np.asarray(exact(given), object)
         values = ar.array(given)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, ArithmeticError) as error:
         raise ProblemError(f"expected real points, got {points!r}") from error
     if ar.is_complex(values):
         raise ProblemError(f"expected real points, got the complex {points!r}")
@@ -28,7 +36,7 @@ def read_points(points: Any, ar: Arithmetic) -> Array:
 
 def _exact(point: Any, ar: Arithmetic) -> Any:
     if isinstance(point, str):
-        return ar.array(point if ar.dps else float(point))[()]
+        return ar.array(point if ar.dps else float(Fraction(point)))[()]
     if isinstance(point, (float, int, np.number)) or hasattr(point, "_mpf_"):
         return point
     value = reader().constant(point, ar)

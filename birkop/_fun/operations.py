@@ -34,8 +34,9 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "conjugate": lambda u: u.conj(),
     "square": lambda u: u * u,
     "reciprocal": lambda u: 1 / u,
-    "maximum": lambda u, v: (u + v + abs(u - v)) / 2,
-    "minimum": lambda u, v: (u + v - abs(u - v)) / 2,
+    "maximum": lambda u, v: (u + v + _gap(u, v)) / 2,
+    "minimum": lambda u, v: (u + v - _gap(u, v)) / 2,
+    "exp2": lambda u: 2**u,
 }
 _ROUGH_AT_ROOTS = {"sqrt", "log", "sign", "heaviside", "abs"}
 _ELEMENTARY = {"exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "arctan", "erf"}
@@ -57,8 +58,9 @@ class Operations:
         """Adaptive construction, which says so when it falls short."""
         pieces, error, where = approximate(target, ar)
         if error > ar.number(10) ** -((ar.dps or 16) - (0 if ar.dps else 8)):
+            size = mpmath.nstr(mpmath.mpf(error), 2)
             message = (
-                f"{target.name} is resolved only to a relative error of {mpmath.nstr(error, 2)}: "
+                f"{target.name} is resolved only to a relative error of {size}: "
                 f"near x = {where:.6g} it is noisy, unbounded or too rough. Smooth it, or leave "
                 "that point out of the domain"
             )
@@ -92,6 +94,13 @@ class Operations:
             return self._wrap(pieces.with_coef(np.array(pieces.ar.function(name)(pieces.coef))))
         if name == "abs" and not pieces.is_complex:
             return self._wrap(algebra.absolute(pieces))
+        if name in ("sign", "heaviside") and not pieces.is_complex:
+            signs = self._wrap(algebra.sign(pieces))
+            return signs if name == "sign" else (signs + 1) / 2
+        if name == "sign":
+            return self / abs(self)
+        if name == "heaviside":
+            raise ProblemError("heaviside needs a real argument; take u.real or abs(u) first")
         if name in ("sqrt", "log"):
             return self._compose(_near_zero(name, pieces), [pieces], True)
         rough = name in _ROUGH_AT_ROOTS
@@ -137,8 +146,8 @@ class Operations:
 
     def __truediv__(self: _F, other: Any) -> _F:
         if isinstance(other, Operations):
-            divide = [self._pieces, other._pieces]
-            return self._compose(lambda ar, u, v: ar.function("divide")(u, v), divide, True)
+            operands = [self._pieces, other._pieces]
+            return self._compose(_divide, algebra.without_common_roots(*operands) or operands, True)
         number = reader().constant(other, self._pieces.ar)
         if number is None:
             return self._through_tree(self, other, True)
@@ -153,7 +162,12 @@ class Operations:
         """Sample the product as a whole, since a factor such as 1/x need not be a Fun."""
         if not (reader().is_function(first) and reader().is_function(second)):
             return NotImplemented
-        return self._wrap(self._approximation(reader().product(first, second, divide)))
+        product = reader().product(first, second, divide)
+        parts = reader().fraction(product, self._pieces.edges[[0, -1]], self._pieces.ar)
+        reduced = parts and algebra.without_common_roots(*map(self._approximation, parts))
+        if reduced:
+            return self._compose(_divide, reduced, True)
+        return self._wrap(self._approximation(product))
 
     def __pow__(self: _F, other: Any) -> _F:
         exponent, pieces = self._operand(other), self._pieces
@@ -212,6 +226,17 @@ class Operations:
             return ar.array((ar.function(name) if ar.dps else ufunc)(*arguments))
 
         return self._wrap(self._resolve(*algebra.composition(function, operands, False, True)))
+
+
+def _divide(ar: Arithmetic, numerator: Array, denominator: Array) -> Array:
+    return ar.function("divide")(numerator, denominator)
+
+
+def _gap(first: Any, second: Any) -> Any:
+    difference = first - second
+    if difference._pieces.is_complex:
+        raise ProblemError("complex values have no order; take abs(u), u.real or u.imag first")
+    return abs(difference)
 
 
 def _near_zero(name: str, pieces: Pieces, *exponent: Any) -> Callable[..., Array]:

@@ -26,6 +26,9 @@ class Reader(Protocol):
     def product(self, first: Any, second: Any, divide: bool) -> Any:
         """The product or quotient of two known functions, unevaluated."""
 
+    def fraction(self, product: Any, ends: Array, ar: Arithmetic) -> tuple[Any, Any] | None:
+        """The numerator and denominator, if a product divides by a polynomial with a root."""
+
 
 _installed: list[Reader] = []
 install = _installed.append

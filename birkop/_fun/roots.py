@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
-from .._arithmetic import DOUBLE, Array, Scalar
+from .._arithmetic import DOUBLE, Arithmetic, Array, Scalar
 from .._spectral import series
 from .._spectral.grid import gauss_grid
 from .pieces import Pieces
 
 _LONGEST = 48  # coefficients of a series whose colleague matrix is still cheap
 _SPLIT = -0.0048  # off centre, so that a symmetric function's root is not on the cut
+_FAINT = 1e-10  # of a series' size; below it, double precision may not tell where the roots are
+_BESIDE = 0.0937  # of a half-width; a function that stays at zero for so long is flat
+_HIGHEST_MULTIPLICITY = 16
 
 
 def roots(pieces: Pieces) -> Array:
@@ -21,24 +25,40 @@ def roots(pieces: Pieces) -> Array:
     A jump across zero is no root, and neither is a stretch where the function stays below its own
     rounding error.
     """
-    ar, top = pieces.ar, pieces.bounds.max()
+    noise = noise_level(pieces)
+    points = zeros(pieces)
+    return _distinct(pieces, points, noise) if len(points) else points
+
+
+def noise_level(pieces: Pieces) -> Scalar:
+    """The size of a value that cannot be told from zero."""
+    ar = pieces.ar
+    return pieces.bounds.max() * (ar.number(10) ** -ar.dps * 4 if ar.dps else ar.eps * 32)
+
+
+def zeros(pieces: Pieces) -> Array:
+    """Ascending points where the function is zero to rounding, some for every root and crossing."""
+    ar, noise = pieces.ar, noise_level(pieces)
     real = pieces
     if pieces.is_complex:
         parts = [pieces.with_coef(ar.function(name)(pieces.coef)) for name in ("real", "imag")]
         real = max(parts, key=lambda part: part.bounds.max())
-    noise = top * ar.eps * 8 if not ar.dps else top * ar.number(10) ** -ar.dps
-    rows, local = _candidates(real, noise)
-    if not len(rows):
-        return pieces.edges[:0]
-    local = _polish(real, rows, local)
-    slopes = np.abs(ar.chebval(series.differentiate(pieces.coef, ar), rows, local))
-    values = np.abs(ar.chebval(pieces.coef, rows, local))
+    rows, local = _candidates(real, noise / 4)
+    if len(rows):
+        local = _sharpen_multiple(real, rows, _polish(real, rows, local), noise)
+    # The ends of the pieces are tried too: at a cusp, no series has a root nearby.
+    rows = np.concatenate([rows, np.repeat(np.arange(len(pieces)), 2)])
+    local = np.concatenate([local, ar.array(np.tile([-1, 1], len(pieces)))])
+    coef = pieces.significant
+    slopes = np.abs(ar.chebval(series.differentiate(coef, ar), rows, local))
+    values = np.abs(ar.chebval(coef, rows, local))
     # An edge is a rounded number, so a root on it can fall just outside both neighbours.
     reach = np.abs(pieces.edges[rows]) / pieces.half[rows] + 4
-    zero = values <= slopes * reach * ar.eps + noise * 4
-    rows, local = rows[zero], local[zero]
-    points = np.sort(_to_domain(pieces, rows, local))
-    return _distinct(pieces, points, noise * 4) if len(points) else points
+    zero = values <= slopes * reach * (8 * ar.eps) + noise
+    # The last piece before a cusp is not resolved, so it only comes near zero.
+    bounds, tiny = pieces.bounds[rows], pieces.half[rows] < pieces.half.sum() * 1e-12
+    zero |= tiny & (bounds < noise * 1e4) & (values < bounds / 16)
+    return np.sort(_to_domain(pieces, rows[zero], local[zero]))
 
 
 def extremum(pieces: Pieces, sign: int) -> tuple[Scalar, Scalar]:
@@ -49,7 +69,7 @@ def extremum(pieces: Pieces, sign: int) -> tuple[Scalar, Scalar]:
     ceiling = pieces.coef[:, 0] * sign + np.abs(pieces.coef[:, 1:]).sum(axis=1)
     hopeful = ceiling >= max((left * sign).max(), (right * sign).max())
     slope = pieces.with_coef(series.differentiate(pieces.significant, ar) * hopeful[:, None])
-    rows, local = _candidates(slope, 0)
+    rows, local = _candidates(slope, slope.bounds.max() * ar.eps * 1e10 if ar.dps else 0)
     if len(rows):
         local = _polish(slope, rows, local)
         points.append(_to_domain(pieces, rows, local))
@@ -66,15 +86,42 @@ def _to_domain(pieces: Pieces, rows: Array, local: Array) -> Array:
 
 
 def _candidates(pieces: Pieces, noise: Scalar) -> tuple[Array, Array]:
-    """Pieces and reference coordinates of the nearly real roots, found in double precision."""
+    """Pieces and reference coordinates of the nearly real roots."""
     ar, coef = pieces.ar, pieces.significant
     possible = (pieces.bounds > noise) & (np.abs(coef[:, 0]) * 2 <= pieces.bounds * (1 + 1e-9))
     rows, found = [], []
     for row in np.flatnonzero(possible):
-        local = _series_roots(ar.to_double(coef[row] / pieces.bounds[row]), DOUBLE.eps / 2)
+        local = _nearly_real_roots(coef[row], noise, ar)
         rows += [row] * len(local)
         found += local
-    return np.array(rows, int), ar.array(np.clip(found, -1, 1))
+    return np.array(rows, int), ar.array(found)
+
+
+def _nearly_real_roots(coef: Array, noise: Scalar, ar: Arithmetic) -> list[Scalar]:
+    """Found in double precision. A more precise series is magnified wherever that is too few."""
+    size = np.abs(coef).sum()
+    rounded = ar.to_double(coef / size)
+    found = list(ar.array(np.clip(_series_roots(rounded, DOUBLE.eps / 2), -1, 1)))
+    if not ar.dps or size * _FAINT < noise / 4:
+        return found
+    whole = Pieces(ar.array([-1, 1]), coef[None], ar)
+    for stretch in _faint_stretches(rounded):
+        part = whole.on(ar.array(stretch)).chopped(ar.array([size * ar.eps * 16]))
+        inner = _nearly_real_roots(part.coef[0], noise, ar) if part.bounds[0] > noise else []
+        found += [part.edges[0] + part.half[0] * (root + 1) for root in inner or [0]]
+    return found
+
+
+def _faint_stretches(coef: Array) -> list[Array]:
+    """The intervals where a series of size 1 is faint, other than those at plain crossings."""
+    lifts = np.eye(1, len(coef)) * [[_FAINT], [-_FAINT]]
+    cuts = [cut for lift in lifts for cut in _series_roots(coef + lift, DOUBLE.eps / 2)]
+    edges = np.unique(np.clip([-1, 1, *cuts], -1, 1))
+    faint = np.abs(chebyshev.chebval((edges[:-1] + edges[1:]) / 2, coef)) < _FAINT
+    stretches = edges[np.flatnonzero(np.diff(np.r_[False, faint, False]))].reshape(-1, 2)
+    slopes = chebyshev.chebval(stretches @ [[1, 0.5, 0], [0, 0.5, 1]], chebyshev.chebder(coef))
+    straight = np.ptp(slopes, axis=1) < np.abs(slopes[:, 1]) / 100
+    return list(stretches[~straight])
 
 
 def _series_roots(coef: Array, floor: float) -> list[float]:
@@ -82,8 +129,12 @@ def _series_roots(coef: Array, floor: float) -> list[float]:
     if len(coef) == 1 or 2 * abs(coef[0]) > np.abs(coef).sum() + 1e-9:
         return []
     if len(coef) <= _LONGEST:
-        found = np.polynomial.chebyshev.chebroots(coef)
-        return list(found.real[(np.abs(found.imag) < 1e-3) & (np.abs(found.real) < 1 + 1e-3)])
+        found = chebyshev.chebroots(coef)
+        found = found[(np.abs(found.imag) < 0.1) & (np.abs(found.real) < 1 + 1e-3)]
+        real = np.abs(found.imag) < 1e-3
+        if not real.all():  # rounding scatters a root of high multiplicity far from the axis
+            real |= np.abs(chebyshev.chebval(found.real, coef)) < 16 * floor
+        return list(found.real[real])
     edges, grid = np.array([-1, _SPLIT, 1]), gauss_grid(1 << len(coef).bit_length(), DOUBLE)
     halves = grid.to_series(Pieces(edges[::2], coef[None], DOUBLE).samples(grid.nodes, edges))
     floor = max(floor, 2 * np.abs(halves[:, len(coef) :]).max())
@@ -113,6 +164,29 @@ def _polish(pieces: Pieces, rows: Array, local: Array) -> Array:
     return local
 
 
+def _sharpen_multiple(pieces: Pieces, rows: Array, local: Array, noise: Scalar) -> Array:
+    """Move each multiple root to the simple root of a derivative, which noise hardly shifts."""
+    ar, length = pieces.ar, pieces.significant.shape[1]
+    jets, local, active = [pieces.significant], local.copy(), np.arange(len(rows))
+    relative = noise / pieces.bounds.max()
+    for _ in range(min(length, _HIGHEST_MULTIPLICITY)):
+        jets.append(series.differentiate(jets[-1], ar))
+        bounds = np.abs(jets[-1]).sum(axis=1)[rows[active]]
+        slopes = np.abs(ar.chebval(jets[-1], rows[active], local[active]))
+        active = active[slopes < bounds * 1e-2]
+        if not len(active):
+            break
+        where = rows[active]
+        trial = _polish(pieces.with_coef(jets[-1]), where, local[active])
+        vanish = np.abs(ar.chebval(jets[0], where, trial)) <= noise
+        for k, jet in enumerate(jets[1:], 1):
+            level = np.abs(jet).sum(axis=1)[where] * relative * length**k
+            vanish &= np.abs(ar.chebval(jet, where, trial)) <= level
+        active = active[vanish]
+        local[active] = trial[vanish]
+    return local
+
+
 def _distinct(pieces: Pieces, points: Array, noise: Scalar) -> Array:
     """Merge roots that only noise separates, and drop those inside a flat stretch."""
     gaps = np.diff(points)
@@ -120,13 +194,17 @@ def _distinct(pieces: Pieces, points: Array, noise: Scalar) -> Array:
     apart = (between > noise) & (gaps > np.abs(points[1:]) * (8 * pieces.ar.eps))
     starts = np.flatnonzero(np.append(True, apart))
     first, last = points[starts], points[np.append(starts[1:], len(points)) - 1]
-    sides = []
+    a, b = pieces.edges[[0, -1]]
+    at_a, at_b = first == a, last == b
+    isolated = last - first <= (b - a) * np.where(at_a | at_b, _BESIDE / 2, _BESIDE)
+    flat = np.flatnonzero((pieces.bounds <= noise) & (pieces.half > (b - a) * 1e-9))
+    centres = pieces.edges[flat] + pieces.half[flat]
+    isolated &= np.searchsorted(centres, first) == np.searchsorted(centres, last)
     for point, direction, side in ((first, -1, "left"), (last, 1, "right")):
-        rows = pieces.locate(point, side)
-        beside = point + pieces.half[rows] * (0.0937 * direction)
-        outside = (beside < pieces.edges[0]) | (beside > pieces.edges[-1])
-        visible = np.abs(pieces(np.where(outside, point, beside))) > noise
-        sides.append((visible, outside))
-    (left_visible, left_out), (right_visible, right_out) = sides
-    isolated = (left_visible | left_out) & (right_visible | right_out) & ~(left_out & right_out)
-    return (first + (last - first) / 2)[isolated]
+        near = pieces.half[pieces.locate(point, side)] * _BESIDE
+        # Toward a cusp the pieces shrink to nothing, so look beyond them as well.
+        beside = point + np.stack([near, np.maximum(near, (b - a) * 1e-9)]) * direction
+        outside = (beside < a) | (beside > b)
+        isolated &= (outside | (np.abs(pieces(np.where(outside, point, beside))) > noise)).any(0)
+    middle = points[(starts + np.append(starts[1:], len(points))) // 2]
+    return np.where(at_a, a, np.where(at_b, b, middle))[isolated]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arithmetic import Arithmetic, Array
+from .._arithmetic import Arithmetic, Array, Scalar
 
 
 def pad(coef: Array, length: int, ar: Arithmetic) -> Array:
@@ -38,6 +38,16 @@ def differentiate(coef: Array, ar: Arithmetic) -> Array:
         backwards[...] = np.cumsum(backwards, axis=-1)
     result[..., 0] /= 2
     return result
+
+
+def deflate(coef: Array, point: Scalar, ar: Arithmetic) -> tuple[Array, Array]:
+    """The quotient by s - point, padded to the same length, and the remainder."""
+    terms = ar.zeros((*coef.shape[:-1], coef.shape[-1] + 1), coef)
+    for k in range(coef.shape[-1] - 1, 0, -1):  # Clenshaw's recurrence
+        terms[..., k - 1] = coef[..., k] + terms[..., k] * (2 * point) - terms[..., k + 1]
+    remainder = coef[..., 0] + terms[..., 0] * point - terms[..., 1]
+    terms[..., 1:] *= 2
+    return terms[..., :-1], remainder
 
 
 def moments(length: int, ar: Arithmetic) -> Array:

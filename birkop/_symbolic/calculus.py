@@ -8,6 +8,7 @@ from fractions import Fraction
 from .._arithmetic.decimals import as_typed, looks_rounded
 from .._errors import ProblemError
 from . import nodes as n
+from .identity import vanishes
 from .nodes import ONE, TWO, ZERO, Node, add, call, div, mul, neg, postorder, power, sub
 
 Gradient = dict[Node, Node]
@@ -83,7 +84,7 @@ def differentiate(root: Node, axis: int | str = 0) -> Node:
     def seed(leaf: Node) -> Gradient:
         if leaf.op == "jet" and isinstance(axis, int):
             return {ONE: n.diff(leaf, axis)}
-        return {ONE: ONE} if leaf.op == "var" and leaf.value in (name, f"~{name}", "~") else {}
+        return {ONE: ONE} if leaf.op == "var" and _meaning(leaf, "xyzt") == name else {}
 
     return _forward([root], mask, seed)[0].get(ONE, ZERO)
 
@@ -141,9 +142,26 @@ def _chain(node: Node, slopes: list[Node]) -> Node:
         )
     if node.value in ("real", "imag", "conj"):
         return call(node.value, slopes[0])
-    if node.value == "abs" and args[0].flags & n.COMPLEX:
-        return div(call("real", mul(call("conj", args[0]), slopes[0])), node)
+    # Only sampling tells whether a callable or a special function is complex.
+    unsure = args[0].flags & n.SOURCE and not args[0].flags & n.UNKNOWN
+    if node.value == "abs" and (args[0].flags & n.COMPLEX or unsure):
+        return div(call("real", mul(call("conj", args[0]), slopes[0])), _nonzero_modulus(args[0]))
     return mul(_DERIVATIVES[node.value](args[0], node), slopes[0])
+
+
+def elementary(name: str, argument: Node) -> Node:
+    """A function by name. The sign of a complex value is its direction, which is not constant."""
+    if name == "sign" and argument.flags & n.COMPLEX:
+        return div(argument, _nonzero_modulus(argument))
+    if name == "heaviside" and argument.flags & n.COMPLEX:
+        raise ProblemError("heaviside needs a real argument; take its real part or abs first")
+    return call(name, argument)
+
+
+def _nonzero_modulus(node: Node) -> Node:
+    """|node|, with 1 in place of 0."""
+    modulus = call("abs", node)
+    return add(modulus, sub(ONE, call("sign", modulus)))
 
 
 def collect(root: Node) -> Node:
@@ -170,6 +188,8 @@ def collect(root: Node) -> Node:
         weights[key] = weights.get(key, Fraction(0)) + weight
         monomials.setdefault(key, factors)
         count += 1
+    if count > 1 and vanishes(root):
+        return ZERO
     if len(weights) == count and all(weights.values()):
         return root
     return n.total(_product(n.number(weights[key]), monomials[key]) for key in weights)
@@ -203,13 +223,25 @@ def bind_symbols(root: Node, names: str) -> Node:
     if not root.flags & n.LOOSE:
         return root
 
+    bound: dict[str, Node] = {}
+
     def rule(node: Node) -> Node:
         if node.op != "var":
             return node
-        name = node.value[1:]
-        return n.VAR[name if name and name in names else names[0]]
+        name = _meaning(node, names)
+        if (other := bound.setdefault(name, node)) is not node:
+            raise ProblemError(
+                f"the SymPy symbols {other.value[1:]} and {node.value[1:]} cannot both be the "
+                "variable; use one symbol for it, and give the others values with subs"
+            )
+        return n.VAR[name]
 
     return rewrite([root], n.LOOSE, rule)[0]
+
+
+def _meaning(variable: Node, names: str) -> str:
+    name = variable.value.removeprefix("~")
+    return name if len(name) == 1 and name in names else names[0]
 
 
 def require_variables(root: Node, names: str, what: str) -> Node:

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arithmetic import DOUBLE, Arithmetic, Array, Multi
+from .._arithmetic import DOUBLE, Arithmetic, Array, Multi, Scalar
 from .._arithmetic.decimals import looks_rounded, warn_if_rounded
 from .._errors import BirkopError, PrecisionError, ProblemError
 from .._fun.approximate import approximate
+from .._fun.pieces import Pieces
 from .._fun.subdivide import Target
 from . import nodes as n
 from .nodes import Node
@@ -46,6 +47,7 @@ class CallableSource(Source):
         self.name = name if name.isidentifier() else "f"
         self._label = f"the function {name or type(function).__name__}"
         self._trusted_bits = 0
+        self._elementwise: bool | None = None  # unknown until it has been given enough points
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CallableSource) and other.function is self.function
@@ -71,15 +73,42 @@ class CallableSource(Source):
         return result.reshape(arrays[0].shape)[()]
 
     def _in_double(self, columns: list[Array]) -> Array:
+        result = None if self._elementwise is False else self._all_at_once(columns)
+        if result is not None and (self._elementwise or self._agrees(columns, result)):
+            return result
+        return DOUBLE.array([self._once(point) for point in zip(*columns)])
+
+    def _all_at_once(self, columns: list[Array]) -> Array | None:
         count = len(columns[0])
         try:
             # At least two points, since one would pass for a number. Copies guard our nodes.
             result = np.asarray(self.function(*[np.resize(c, max(count, 2)) for c in columns]))
-            if result.shape == (max(count, 2),) and result.dtype.kind in "biufc":
-                return DOUBLE.array(result[:count])
         except _NOT_VECTORISED:
-            pass  # a real fault comes up again below, with the point that causes it
-        return DOUBLE.array([self._once(point) for point in zip(*columns)])
+            return None  # a real fault comes up again, with the point that causes it
+        fits = result.shape == (max(count, 2),) and result.dtype.kind in "biufc"
+        return DOUBLE.array(result[:count]) if fits else None
+
+    def _agrees(self, columns: list[Array], result: Array) -> bool:
+        """Whether single points give the same values, unlike with `s * np.sum([s, s**2])`."""
+        count = len(result)
+        picks = np.unique(np.linspace(0, count - 1, min(count, 5)).astype(int))
+        try:
+            single, again = (
+                DOUBLE.array([self.function(*[c[i] for c in columns]) for i in picks]).ravel()
+                for _ in range(2)
+            )
+        except _NOT_VECTORISED:
+            self._elementwise = True  # it is written for arrays alone
+            return True
+        if single.shape != picks.shape:
+            return False
+        # Noise differs from itself, and sampling it point by point would only take longer.
+        slack = 1e-6 * np.abs(single).max(initial=0, where=np.isfinite(single))
+        same = np.allclose(single, result[picks], 0, slack, equal_nan=True)
+        same = same or not np.array_equal(single, again, equal_nan=True)
+        if count > 8 or not same:
+            self._elementwise = same
+        return same
 
     def _once(self, point: Sequence[Any]) -> Any:
         try:
@@ -186,9 +215,32 @@ class CallableDerivative(Source):
 
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
         points = ar.array(values[0])
-        low, high = points.min(), points.max()
-        reach = (max(abs(low), abs(high)) or 1) / 16
-        if high - low < reach:
-            low, high = low - reach, high + reach
-        series = self.source.approximation(ar.array([low, high]), ar).pieces
+        if not points.size:
+            return points
+        series = self._series(points.min(), points.max(), ar)
         return series.derivative(self.order)(points)[()]
+
+    def _series(self, low: Scalar, high: Scalar, ar: Arithmetic) -> Pieces:
+        """A series around the points, on a range wide enough to show the derivative."""
+        size = max(abs(low), abs(high)) or 1
+        reach = 0 if high - low >= size / 16 else size / 16
+
+        def within(reach: Scalar) -> Pieces:
+            return self.source.approximation(ar.array([low - reach, high + reach]), ar).pieces
+
+        while True:
+            try:
+                series = within(reach)
+                break
+            except ProblemError:  # the function may end nearby, as asin does at 1
+                if reach < size * 1e-4:
+                    raise
+                reach /= 16
+        # Near 0 the points' own size says nothing about the scale on which the function varies.
+        while series.coef.shape[1] < ar.digits / 2 and max(reach, size) < 1 / 16:
+            reach = max(reach * 16, size)
+            try:
+                series = within(reach)
+            except ProblemError:
+                break  # it is undefined further out, so the last range is the widest
+        return series

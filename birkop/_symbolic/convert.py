@@ -103,6 +103,8 @@ def require_node(value: Any, what: str, variables: str = "xyz") -> Node:
 def known(value: Any, what: str, variables: str = "x") -> Node:
     """The tree of a known function of `variables`; with none, of a number."""
     node = require_node(value, what, variables or "x")
+    if node.op in n.TESTS:
+        raise ProblemError(f"{what} must have a value, but it is a comparison; use piecewise")
     if node.flags & n.UNKNOWN:
         raise ProblemError(f"{what} must be known, but it contains an unknown")
     return require_variables(node, variables, what)

@@ -16,7 +16,7 @@ from .program import check_digits, constant_value
 def read_domain(domain: Any) -> tuple[Node, ...]:
     """The trees of a `domain` argument's points, checked to be real and increasing."""
     sized = hasattr(domain, "__len__") and not isinstance(domain, (str, set, dict))
-    if not sized or len(domain) < 2:
+    if not sized or getattr(domain, "ndim", 1) != 1 or len(domain) < 2:
         raise ProblemError(
             f"domain must be (a, b), or (a, c, ..., b) with breakpoints; got {domain!r}"
         )
@@ -28,7 +28,8 @@ def read_domain(domain: Any) -> tuple[Node, ...]:
     values = [float(constant_value(point, DOUBLE)) for point in points]
     if not all(0 < b - a < np.inf for a, b in zip(values, values[1:])):
         raise ProblemError(
-            f"the points of the domain must increase from left to right, got {values}"
+            "the points of the domain must increase from left to right, by steps that a float can "
+            f"hold; got {values}"
         )
     return points
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from .._arithmetic import DOUBLE, Arithmetic, Scalar, multi
+from .._arithmetic import DOUBLE, Arithmetic, Array, Scalar, multi
 from .._errors import ProblemError
+from .._fun.arguments import as_given
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER, whole_number
 from . import nodes as n
 from .base import Symbolic
-from .calculus import bind_symbols, collect, expand, substitute
+from .calculus import bind_symbols, collect, elementary, expand, substitute
 from .callables import CallableSource
 from .convert import known, to_node
 from .nodes import Node
@@ -43,7 +45,9 @@ _UFUNC_NODES: dict[str, Callable[..., Node]] = {
     "exp2": lambda a: n.power(n.TWO, a),
     "log2": lambda a: n.div(n.call("log", a), n.call("log", n.TWO)),
     "log10": lambda a: n.div(n.call("log", a), n.call("log", n.number(10))),
-    "heaviside": lambda a, _: n.call("heaviside", a),
+    "heaviside": lambda a, b: n.branches(
+        [n.ZERO, n.make("lt", (a, n.ZERO)), n.ONE, n.make("lt", (n.ZERO, a)), b, n.ONE]
+    ),
     "maximum": lambda a, b: n.branches([a, n.make("le", (b, a)), b, n.ONE]),
     "minimum": lambda a, b: n.branches([a, n.make("le", (a, b)), b, n.ONE]),
 }
@@ -66,6 +70,8 @@ def _comparison(op: str, reflected: bool = False) -> Callable[..., Any]:
         node = to_node(other)
         if node is None:
             return NotImplemented
+        if (node.flags | self._node.flags) & n.COMPLEX:
+            raise ProblemError("complex values have no order; compare their abs, real or imag")
         return Test._of(n.make(op, (node, self._node) if reflected else (self._node, node)))
 
     return method
@@ -135,7 +141,7 @@ class Expr(Symbolic):
         leaves = [n.VAR[name] for name in names]
         if len(leaves) != len(points) or node.flags & n.VARIABLES & ~sum(v.flags for v in leaves):
             raise ProblemError(f"{self} needs one value for each of its variables")
-        if any(isinstance(point, Expr) and point._varies for point in points):
+        if any(_varies(point) for point in points):
             inner = [known(point, "an argument", "xyzt") for point in points]
             return Expr._of(substitute(expand(node), dict(zip(leaves, inner))))
         if len(points) == 1 and isinstance(points[0], Fun):
@@ -200,15 +206,22 @@ class Expr(Symbolic):
             return NotImplemented
         name = ufunc.__name__
         if name in _NAMED:
-            return Expr._of(n.call(name, args[0]))
+            return Expr._of(elementary(name, args[0]))
         if name in _UFUNC_NODES:
             return Expr._of(_UFUNC_NODES[name](*args))
         return Expr._of(CallableSource(ufunc)(*args))
 
 
+def _varies(point: Any) -> bool:
+    return point._varies if isinstance(point, Expr) else bool(getattr(point, "free_symbols", None))
+
+
 def carry_out(node: Node) -> Node:
-    """Expand the derivatives of a smooth known function. A rough one's may hold a delta."""
-    return node if node.flags & (n.UNKNOWN | n.ROUGH) else expand(node)
+    """Expand the derivatives of a smooth known function.
+
+    A rough one's may hold a delta, and which variable a SymPy symbol stands for is not yet known.
+    """
+    return node if node.flags & (n.UNKNOWN | n.ROUGH | n.LOOSE) else expand(node)
 
 
 def evaluation(node: Node, point: Any, side: str | None) -> Node:
@@ -221,12 +234,27 @@ def evaluation(node: Node, point: Any, side: str | None) -> Node:
     return n.make("at", (node, where), side)
 
 
+def _read_argument(point: Any) -> Array:
+    """An array of NumPy's own numbers, or of objects that stand for exact ones."""
+    array = as_given(point, False)
+    if array.dtype.kind != "U":
+        return array
+    try:
+        return np.asarray(np.frompyfunc(Fraction, 1, 1)(array), object)
+    except ValueError as error:
+        raise ProblemError(f"an expression is evaluated at numbers, got {point!r}") from error
+
+
 def _evaluate(node: Node, leaves: list[Node], points: tuple[Any, ...]) -> Any:
     ar: Arithmetic = DOUBLE
-    if any(hasattr(point, "_mpf_") for point in points):
-        ar = multi(max(point.context.dps for point in points if hasattr(point, "_mpf_")))
-    given = [p._value(ar) if isinstance(p, Expr) else p for p in points]
-    arrays = np.broadcast_arrays(*[ar.array(point) for point in given]) if given else []
+    given = [_read_argument(point) for point in points]
+    precise = [v for point in given if point.dtype == object for v in point.flat]
+    digits = [v.context.dps for v in precise if hasattr(v, "_mpf_") or hasattr(v, "_mpc_")]
+    if digits:
+        ar = multi(max(digits))
+    exact = np.frompyfunc(lambda v: constant_value(known(v, "an argument", ""), ar), 1, 1)
+    given = [ar.array(exact(point) if point.dtype == object else point) for point in given]
+    arrays = np.broadcast_arrays(*given) if given else []
     value = Program([node])(ar, dict(zip(leaves, arrays)))[0]
     return ar.export(np.array(np.broadcast_to(value, arrays[0].shape if given else ())))
 
@@ -241,7 +269,9 @@ class Equation(Symbolic):
         return n.sub(*self._node.args)
 
     def __bool__(self) -> bool:
-        difference = collect(expand(self._residual))
+        residual = self._residual
+        names = "xyzt" if residual.flags & (n.Y | n.Z | n.T) else "x"
+        difference = collect(expand(bind_symbols(residual, names)))
         if difference is n.ZERO or not n.is_constant(difference):
             return difference is n.ZERO
         left, right = self._node.args

@@ -9,7 +9,7 @@ from .._fun.fun import Fun
 from .._limits import MAX_ORDER, whole_number
 from . import nodes as n
 from .base import Symbolic
-from .calculus import act, expand, rewrite, substitute
+from .calculus import act, bind_symbols, expand, rewrite, substitute
 from .convert import require_node, to_node
 from .expr import Equation, Expr, evaluation
 from .nodes import OPERAND, Node
@@ -88,11 +88,17 @@ class Functional(Symbolic):
         if argument.flags & n.UNKNOWN:
             return Expr._of(act(self._node, argument))
 
+        argument = bind_symbols(argument, "x")
+
         def rule(node: Node) -> Node:
             if node.op == "integral":
                 raise ProblemError("an integral needs a domain; apply the functional to a Fun")
             if node.op != "at":
                 return node
+            if node.value and (argument.flags | node.args[0].flags) & n.ROUGH:
+                raise ProblemError(
+                    "a one-sided limit needs a domain; apply the functional to a Fun"
+                )
             return substitute(expand(act(node.args[0], argument)), {n.VAR["x"]: node.args[1]})
 
         return Expr._of(rewrite([self._node], n.FUNCTIONAL, rule)[0])

@@ -11,6 +11,7 @@ from .._arithmetic import DOUBLE
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from . import nodes as n
+from .calculus import elementary
 from .convert import require_node
 from .expr import Expr, Test
 
@@ -40,7 +41,7 @@ def _function(name: str, summary: str, example: str) -> Callable[[Any], Any]:
             return g._apply(name)
         if isinstance(g, (list, tuple)) or isinstance(g, np.ndarray) and g.ndim:
             return DOUBLE.function(name)(DOUBLE.array(g))
-        return Expr._of(n.call(name, require_node(g, f"the argument of {name}")))
+        return Expr._of(elementary(name, require_node(g, f"the argument of {name}")))
 
     function.__name__ = function.__qualname__ = name
     function.__module__ = "birkop"

@@ -11,7 +11,7 @@ from .._fun.fun import Fun
 from .._limits import MAX_ORDER
 from . import nodes as n
 from .base import Symbolic
-from .calculus import act, bind_symbols, normal_form
+from .calculus import Gradient, act, bind_symbols, normal_form
 from .convert import require_node, to_node
 from .expr import Expr, carry_out
 from .nodes import OPERAND, Node
@@ -95,7 +95,7 @@ class Operator(Symbolic):
         node = other._node if isinstance(other, Operator) else to_node(other)
         if node is None or not isinstance(other, Operator) and node.flags & n.FIELD:
             return NotImplemented
-        return not normal_form((self - other)._node)
+        return not (self - other)._normal_form()
 
     def __call__(self, g: Any) -> Any:
         """Apply the operator: a Fun gives a Fun, and anything else an expression.
@@ -116,15 +116,25 @@ class Operator(Symbolic):
         argument = require_node(g, "an operator's argument")
         return Expr._of(carry_out(act(self._node, argument)))
 
+    def _normal_form(self) -> Gradient:
+        node = self._node
+        if node.flags & n.LOOSE:
+            boxed = node.flags & (n.Y | n.Z) or any(
+                part.op == "jet" and any(part.value[1][1:]) or part.op == "diff" and part.value
+                for part in n.postorder([node])
+            )
+            node = bind_symbols(node, "xyz" if boxed else "x")
+        return normal_form(node)
+
     @property
     def order(self) -> int:
         """The highest derivative in the normal form."""
-        return max((leaf.order for leaf in normal_form(self._node)), default=0)
+        return max((leaf.order for leaf in self._normal_form()), default=0)
 
     @property
     def coefficients(self) -> tuple[Expr, ...]:
         """The expressions a_k of the normal form a_0 + a_1 D + ... + a_p D**p."""
-        form = normal_form(bind_symbols(self._node, "x"))
+        form = self._normal_form()
         if any(leaf.value[1][0] != leaf.order for leaf in form):
             raise ProblemError("only an operator in x alone has a list of coefficients")
         order = max((leaf.order for leaf in form), default=0)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Scalar
+from .._fun.approximate import approximate
+from .._fun.roots import roots
 from .._fun.subdivide import Target
 from .._spectral.grid import gauss_grid, map_nodes
 from . import nodes as n
@@ -50,3 +52,14 @@ class TreeReader:
     def product(self, first: Any, second: Any, divide: bool) -> Expr:
         factors = (require_node(factor, "a factor") for factor in (first, second))
         return Expr._of((n.div if divide else n.mul)(*factors))
+
+    def fraction(self, product: Any, ends: Array, ar: Arithmetic) -> tuple[Expr, Expr] | None:
+        above = below = n.ONE
+        for factor in n.operands(known(product, "a factor"), "mul"):
+            if factor.op == "div" and factor.args[1].degree < np.inf:
+                factor, below = factor.args[0], n.mul(below, factor.args[1])
+            above = n.mul(above, factor)
+        if not below.degree:
+            return None
+        denominator = approximate(describe([below], ends, ar, "the divisor"), ar)[0]
+        return (Expr._of(above), Expr._of(below)) if len(roots(denominator)) else None

@@ -22,7 +22,8 @@ _FUNCTIONS |= {"atan": "arctan", "Abs": "abs", "Heaviside": "heaviside"}
 _FUNCTIONS |= {"re": "real", "im": "imag", "conjugate": "conj"}
 _TESTS = {"StrictLessThan": ("lt", 1), "LessThan": ("le", 1)}
 _TESTS |= {"StrictGreaterThan": ("lt", -1), "GreaterThan": ("le", -1)}
-_SMOOTH = ("bessel", "airy", "hankel", "erf", "fresnel", "chebyshev", "legendre", "hermite")
+_SMOOTH: tuple[str, ...] = ("bessel", "airy", "hankel", "erf", "fresnel", "chebyshev", "legendre")
+_SMOOTH += ("hermite", "laguerre", "hyper", "polylog", "expint", "elliptic", "gamma", "zeta", "jn")
 
 
 def from_sympy(expression: Any) -> Node:
@@ -30,8 +31,7 @@ def from_sympy(expression: Any) -> Node:
     symbols = sorted(expression.free_symbols, key=str)
     names = [str(symbol) for symbol in symbols]
     if len(symbols) == 1:
-        loose = n.make("var", (), "~" + names[0] * (names[0] in ("y", "z", "t")))
-        leaves = {symbols[0]: n.VAR["x"] if names == ["x"] else loose}
+        leaves = {symbols[0]: n.make("var", (), "~" + names[0])}
     elif len(set(names)) == len(names) and set(names) <= set(n.VAR):
         leaves = {symbol: n.VAR[name] for symbol, name in zip(symbols, names)}
     else:
@@ -66,6 +66,10 @@ def _rule(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
         return (), lambda: _atom(expression)
     if kind in ("Add", "Mul"):
         return args, lambda *parts: reduce(n.add if kind == "Add" else n.mul, parts)
+    if kind in ("Pow", "log") and args[0].is_number and args[0].is_negative:
+        build = n.power if kind == "Pow" else lambda part: n.call("log", part)
+        if not (kind == "Pow" and args[1].is_integer):  # SymPy means the principal value
+            return args, lambda first, *rest: build(n.add(first, n.number(0j)), *rest)
     if kind == "Pow":
         return args, n.power
     if kind in _FUNCTIONS:
@@ -81,6 +85,10 @@ def _rule(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
         return args, lambda *parts: reduce(lambda a, b: n.make(kind.lower(), (a, b)), parts)
     if kind == "Not":
         return args, lambda part: n.make("not", (part,))
+    if kind in ("Xor", "ITE", "Implies", "Equivalent"):
+        return [expression.to_nnf()], lambda part: part
+    if kind == "Contains" and hasattr(args[1], "as_relational"):
+        return [args[1].as_relational(args[0])], lambda part: part
     if kind in ("Max", "Min"):
 
         def pick(a: Node, b: Node) -> Node:
