@@ -33,6 +33,8 @@ def assert_roots(u, expected, tol=1e-14):
         (abs(x) - 0.5, [-0.5, 0.5]),
         (sqrt(abs(x)), [0]),
         (sqrt(1 - x**2), [-1, 1]),
+        (sqrt(abs(x - 0.3)), [0.3]),
+        (sqrt(abs(x)) + 1e-10, []),
         (tanh(1e9 * (x - 0.3)), [0.3]),
         (piecewise((x, x < 0), (1, True)), [0]),
         (sign(x), []),

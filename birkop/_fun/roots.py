@@ -54,10 +54,10 @@ def zeros(pieces: Pieces) -> Array:
     values = np.abs(ar.chebval(coef, rows, local))
     # An edge is a rounded number, so a root on it can fall just outside both neighbours.
     reach = np.abs(pieces.edges[rows]) / pieces.half[rows] + 4
-    zero = values <= slopes * reach * (8 * ar.eps) + noise
+    zero = values <= slopes * reach * ar.eps + noise
     # The last piece before a cusp is not resolved, so it only comes near zero.
     bounds, tiny = pieces.bounds[rows], pieces.half[rows] < pieces.half.sum() * 1e-12
-    zero |= tiny & (bounds < noise * 1e4) & (values < bounds / 16)
+    zero |= tiny & (values < np.minimum(bounds / 16, slopes * reach * (64 * ar.eps) + noise * 256))
     return np.sort(_to_domain(pieces, rows[zero], local[zero]))
 
 
