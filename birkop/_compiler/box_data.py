@@ -84,7 +84,7 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
     root = rewrite([root], n.SOURCE, rule)[0]
     if root.flags & n.LOOSE:
         for node in n.postorder([root]):  # a symbol named z or t is not a stand-in for x
-            if node.op == "var" and node.value[0] == "~" and node.value[1:] not in ("", *names):
+            if node.op == "var" and node.value[1:] in set(n.VAR) - set(names):
                 require_variables(n.VAR[node.value[1:]], names, what)
         root = require_variables(root, tangent + "".join(set(names) - set(tangent)), what)
     return require_variables(root, names, what)
