@@ -99,6 +99,7 @@ def test_common_roots_cancel_in_a_quotient(dps, tol):
         return Fun(g, domain, dps)
 
     assert abs((fun(sin(x)) / fun(x))(0) - 1) < tol
+    assert abs((x / fun(sin(x)))(0) - 1) < tol
     assert abs((fun(exp(x) - 1, (0, 1)) / x)(0) - 1) < tol
     assert abs((fun(1 - cos(x), (-1, 0, 1)) / x**2)(0) - 0.5) < 100 * tol
     assert abs((fun(sin(2 * pi * x)) / fun(sin(pi * x)))(1) + 2) < tol
@@ -106,7 +107,7 @@ def test_common_roots_cancel_in_a_quotient(dps, tol):
 
 
 @pytest.mark.parametrize(
-    "quotient", [lambda u: 1 / u, lambda u: (u + 1e-9) / u, lambda u: u / x**2]
+    "quotient", [lambda u: 1 / u, lambda u: u**-2, lambda u: (u + 1e-9) / u, lambda u: u / x**2]
 )
 def test_a_pole_is_refused(quotient):
     with pytest.raises((ProblemError, ConvergenceError), match="infinite|unbounded"):

@@ -122,6 +122,22 @@ def without_common_roots(numerator: Pieces, denominator: Pieces) -> list[Pieces]
     return [top.with_coef(coef[:, 0]), top.with_coef(below)]
 
 
+def refuse_poles(numerator: Pieces | None, denominator: Pieces) -> None:
+    """Raise at a root of the denominator alone; None stands for 1.
+
+    Sampling may not show the pole, because next to it the denominator is a staircase of rounding.
+    """
+    found = roots(denominator)
+    if numerator is not None and len(found):
+        level = noise_level(numerator) * (32 * numerator.coef.shape[1])
+        found = found[np.abs(numerator(numerator.ar.array(found))) > level]
+    if len(found):
+        raise ProblemError(
+            f"the result is infinite at x = {float(found[0]):.6g}, where a divisor is zero; use "
+            "restrict(a, b) to leave that point out"
+        )
+
+
 def composition(
     function: Callable[..., Array], operands: list[Pieces], rough_at_roots: bool, opaque: bool
 ) -> tuple[Target, Arithmetic]:

@@ -16,6 +16,7 @@ from . import algebra
 from .approximate import approximate
 from .pieces import Pieces
 from .reader import reader
+from .roots import roots
 from .subdivide import Target
 
 _F = TypeVar("_F", bound="Operations")
@@ -147,7 +148,7 @@ class Operations:
     def __truediv__(self: _F, other: Any) -> _F:
         if isinstance(other, Operations):
             operands = [self._pieces, other._pieces]
-            return self._compose(_divide, algebra.without_common_roots(*operands) or operands, True)
+            return self._quotient(algebra.without_common_roots(*operands) or operands)
         number = reader().constant(other, self._pieces.ar)
         if number is None:
             return self._through_tree(self, other, True)
@@ -156,7 +157,13 @@ class Operations:
         return self._wrap(self._pieces.with_coef(self._pieces.coef / number))
 
     def __rtruediv__(self: _F, other: Any) -> _F:
+        if reader().is_function(other) and len(roots(self._pieces)):
+            return self._wrap(self._approximation(other)) / self
         return self._through_tree(other, self, True)
+
+    def _quotient(self: _F, operands: list[Pieces]) -> _F:
+        algebra.refuse_poles(*operands)
+        return self._compose(_divide, operands, True)
 
     def _through_tree(self: _F, first: Any, second: Any, divide: bool) -> _F:
         """Sample the product as a whole, since a factor such as 1/x need not be a Fun."""
@@ -166,7 +173,7 @@ class Operations:
         parts = reader().fraction(product, self._pieces.edges[[0, -1]], self._pieces.ar)
         reduced = parts and algebra.without_common_roots(*map(self._approximation, parts))
         if reduced:
-            return self._compose(_divide, reduced, True)
+            return self._quotient(reduced)
         return self._wrap(self._approximation(product))
 
     def __pow__(self: _F, other: Any) -> _F:
@@ -183,6 +190,8 @@ class Operations:
             for _ in range(int(exponent)):
                 result = algebra.multiply(result, pieces)
             return self._wrap(result)
+        if exponent.real < 0:
+            algebra.refuse_poles(None, pieces)
         power = _near_zero("power", pieces, exponent) if not whole else None
         return self._compose(
             power or (lambda ar, u: ar.function("power")(u, ar.array(exponent))),

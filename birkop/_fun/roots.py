@@ -36,9 +36,16 @@ def noise_level(pieces: Pieces) -> Scalar:
     return pieces.bounds.max() * (ar.number(10) ** -ar.dps * 4 if ar.dps else ar.eps * 32)
 
 
+def _local_noise(pieces: Pieces) -> Array:
+    """The noise on each piece, which is higher where rounding x moved the samples."""
+    noise, coef = noise_level(pieces), pieces.significant
+    slopes = (np.abs(coef) * np.arange(coef.shape[1])).sum(axis=1) / pieces.half
+    return np.minimum(slopes * np.abs(pieces.edges[1:]) * (pieces.ar.eps / 2), noise * 32) + noise
+
+
 def zeros(pieces: Pieces) -> Array:
     """Ascending points where the function is zero to rounding, some for every root and crossing."""
-    ar, noise = pieces.ar, noise_level(pieces)
+    ar, noise, levels = pieces.ar, noise_level(pieces), _local_noise(pieces)
     real = pieces
     if pieces.is_complex:
         parts = [pieces.with_coef(ar.function(name)(pieces.coef)) for name in ("real", "imag")]
@@ -54,7 +61,7 @@ def zeros(pieces: Pieces) -> Array:
     values = np.abs(ar.chebval(coef, rows, local))
     # An edge is a rounded number, so a root on it can fall just outside both neighbours.
     reach = np.abs(pieces.edges[rows]) / pieces.half[rows] + 4
-    zero = values <= slopes * reach * ar.eps + noise
+    zero = values <= slopes * reach * ar.eps + levels[rows]
     # The last piece before a cusp is not resolved, so it only comes near zero.
     bounds, tiny = pieces.bounds[rows], pieces.half[rows] < pieces.half.sum() * 1e-12
     zero |= tiny & (values < np.minimum(bounds / 16, slopes * reach * (64 * ar.eps) + noise * 256))
@@ -190,8 +197,9 @@ def _sharpen_multiple(pieces: Pieces, rows: Array, local: Array, noise: Scalar) 
 def _distinct(pieces: Pieces, points: Array, noise: Scalar) -> Array:
     """Merge roots that only noise separates, and drop those inside a flat stretch."""
     gaps = np.diff(points)
-    between = np.abs(pieces(points[:-1] + gaps * 0.381966))
-    apart = (between > noise) & (gaps > np.abs(points[1:]) * (8 * pieces.ar.eps))
+    between = points[:-1] + gaps * 0.381966
+    apart = np.abs(pieces(between)) > _local_noise(pieces)[pieces.locate(between)]
+    apart &= gaps > np.abs(points[1:]) * (8 * pieces.ar.eps)
     starts = np.flatnonzero(np.append(True, apart))
     first, last = points[starts], points[np.append(starts[1:], len(points)) - 1]
     a, b = pieces.edges[[0, -1]]

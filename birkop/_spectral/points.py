@@ -142,8 +142,10 @@ def check_exponents(points: Points, ar: Arithmetic) -> None:
 def grid_nodes(points: Points, n: int, ar: Arithmetic) -> Array:
     """All n + 1 nodes, ascending."""
     if points.chebyshev:
-        return ar.cospi(*points.angles(n))
-    inner, _ = _jacobi_zeros(points, n + 1 - points.ends, ar)
+        numerators, denominator = points.angles(n)
+        inner = ar.cospi(numerators[points.interior(n)], denominator)
+    else:
+        inner, _ = _jacobi_zeros(points, n + 1 - points.ends, ar)
     return np.concatenate([ar.array([-1] * points.left), inner, ar.array([1] * points.right)])
 
 
