@@ -103,10 +103,11 @@ class Printer:
             return self._number(node)
         if op == "pi":
             return ATOM, [notation.pi]
-        if op in ("var", "const"):
-            return ATOM, [
-                notation.name(node.value) if op == "const" else node.value.strip("~") or "x"
-            ]
+        if op == "var":
+            name = node.value.removeprefix("~")
+            return ATOM, [name if name in ("y", "z", "t") else "x"]
+        if op == "const":
+            return ATOM, [notation.name(node.value)]
         if op in ("jet", "diff"):
             return self._derivative(node)
         if op == "call":
