@@ -21,6 +21,7 @@ from ._errors import (
 )
 from ._fun.fun import Fun
 from ._problems.bvp import BVP
+from ._problems.elliptic import Elliptic
 from ._problems.system import System
 from ._progress import set_progress
 from ._spectral.lagrange import psdm
@@ -58,6 +59,7 @@ __all__ = [
     "Dx",
     "Dy",
     "Dz",
+    "Elliptic",
     "Fun",
     "IllPosedError",
     "PrecisionError",

@@ -42,6 +42,7 @@ class Arithmetic(ABC):
     """Numbers, functions, transforms and linear algebra at one precision."""
 
     dps: int | None  # correct digits asked for; None in double precision
+    extra: int = 0  # digits added to those for ill conditioning
     digits: float  # digits to which functions are resolved
     bits: int  # working precision, guard digits included
     eps: Scalar

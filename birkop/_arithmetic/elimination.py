@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from mpmath import libmp
 
+from .._progress import advance
 from .base import Array, SingularMatrix
 from .fixed import by_parts, from_fixed, to_fixed
 
@@ -44,6 +45,7 @@ class FixedLU:
         """Overwrite the front with L and U, and return the order of its rows."""
         order = np.arange(len(front))
         for k in range(self.width):
+            advance("factorising")
             best = k + int(np.argmax(np.abs(front[k:, k])))
             if not front[best, k]:
                 raise SingularMatrix

@@ -10,7 +10,7 @@ from .base import Array
 from .fixed import by_parts, from_fixed, to_fixed
 
 _LIMB = 16
-_CACHED_ENTRIES = 2**23  # the leading limbs serve every product, so keep those unpacked
+_CACHED_ENTRIES = 2**24  # the leading limbs serve every product, so keep those unpacked
 
 
 def _limb_count(bits: int) -> int:

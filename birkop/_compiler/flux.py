@@ -19,7 +19,7 @@ Pair = tuple[Node, Node]
 
 
 class Flux(NamedTuple):
-    """For k below the order, the pairs (g, h) that take the place of continuity of `name`'s jet k."""
+    """For each k below the order, the pairs (g, h) that replace continuity of `name`'s jet k."""
 
     name: str
     levels: list[list[Pair]]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,6 +76,17 @@ def combine(mesh: Mesh, planned: Array, ar: Arithmetic) -> Mesh:
     return Mesh(merge_edges(mesh.edges, ar.array(inner[clear]), ar), mesh.breaks)
 
 
+def below_float_spacing(mesh: Mesh, thinnest: Any, ar: Arithmetic) -> Mesh:
+    """Carry a grading on, down to `thinnest`, where its plan in double precision had to stop."""
+    edges, new = mesh.edges, [mesh.edges[:0]]
+    for i in np.flatnonzero(mesh.at_breaks()):
+        for gap in edges[max(i - 1, 0) : i + 2] - edges[i]:
+            if 8 * thinnest < abs(gap) < 1e-12 * abs(edges[i]):
+                levels = int(ar.log2abs(ar.array([gap / thinnest]))[0]) - 2
+                new.append(ar.array([0.5]) ** np.arange(1, levels) * gap + edges[i])
+    return Mesh(merge_edges(edges, np.concatenate(new), ar), mesh.breaks)
+
+
 def narrowest(edges: Array, order: int, ar: Arithmetic) -> Array:
     """The least width of each panel: its nodes stay distinct, and width**-order finite."""
     floor = ar.eps**16 if ar.dps else 10.0 ** (-280 / max(order, 1))
@@ -85,7 +96,7 @@ def narrowest(edges: Array, order: int, ar: Arithmetic) -> Array:
 class Cuts(NamedTuple):
     """What to do with each panel."""
 
-    halvings: Array  # how many times to halve it: 0 to 3
+    halvings: Array  # how many times to halve it
     rough: Array  # whether its coefficients decay so slowly that it may hold a singularity
 
     def singular(self, mesh: Mesh) -> Array:

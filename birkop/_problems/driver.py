@@ -10,31 +10,28 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._arithmetic import Arithmetic, Array, SingularMatrix, arithmetic, multi
+from .._arithmetic import Arithmetic, Array, SingularMatrix, arithmetic
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
-from .._compiler.mesh import Mesh, data_mesh
-from .._errors import ConvergenceError, IllPosedError, ProblemError
+from .._compiler.mesh import Mesh
+from .._errors import ConvergenceError, IllPosedError
 from .._fun import algebra
 from .._fun.fun import Fun
 from .._fun.info import Info
 from .._fun.pieces import Pieces
 from .._limits import MAX_DENSE_N, MAX_N, MAX_PRECISE_N, tolerance, whole_number
+from .._progress import Task
 from .._solvers import fixed_degree
 from .._solvers.adaptive import Outcome
+from .._solvers.automatic import solve_automatically
 from .._solvers.guess import Guess
-from .._solvers.linear import solve_linear
-from .._solvers.newton import Newton, Stalled
-from .._solvers.nonlinear import in_high_precision, solve_nonlinear
-from .._solvers.resolution import Resolution
+from .._solvers.newton import Stalled
 from .._spectral.element import element
 from .._spectral.points import Points, choose_points
 from .._symbolic import nodes
-from .._symbolic.calculus import NOT_ANALYTIC
-from .verdict import NO_DIGIT, ill_posed, judge
+from .verdict import ill_posed, judge
 
 _R = TypeVar("_R")
-_MOST_EXTRA_DIGITS = 160  # spent on a problem that still shows no digit, before calling it singular
 
 
 class Answer(NamedTuple):
@@ -76,7 +73,7 @@ def collocate(form: Form, n: int, points: Any, ar: Arithmetic) -> Collocation:
 
 def solve(form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], _R]) -> _R:
     """Solve, and return `wrap` of the answer. An exception's `last` is wrapped alike."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), Task("solve"):
         try:
             if options.n is not None:
                 return wrap(_solve_at_degree(form, options, guess, wrap))
@@ -89,58 +86,11 @@ def solve(form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], _
 
 
 def automatic(form: Form, options: Options, guess: Guess) -> Outcome:
-    """The best outcome, with guard digits added until conditioning leaves those asked for."""
-    ar, extra, outcome = options.ar, 0, None
-    while True:
-        prepared, edges = form.prepared(ar)
-        mesh = data_mesh([prepared], edges, ar)
-        resolution = Resolution(ar, options.tol, options.points, max(form.orders.values()))
-        homogeneous = False
-        try:
-            if form.linear:
-                outcome, homogeneous = solve_linear(prepared, mesh, resolution)
-            elif outcome is None:
-                outcome = solve_nonlinear(prepared, mesh, resolution, guess)
-                _require_analytic(outcome.state)
-            else:
-                outcome = in_high_precision(outcome.state, mesh, resolution, Newton(None, mesh))
-        except SingularMatrix:
-            raise ill_posed(options.ar) from None
-        if not np.isfinite(outcome.estimate.scale).all():
-            raise ill_posed(options.ar, ", or its solution overflows")
-        rounding = outcome.relative(outcome.estimate.rounding)
-        if homogeneous and rounding < NO_DIGIT:
-            return _zero(outcome)
-        if not ar.dps or rounding <= ar.number(10) ** -(ar.dps + 1):
-            return outcome
-        lost = math.ceil(math.log10(float(rounding / ar.eps)))
-        if extra >= (_MOST_EXTRA_DIGITS if rounding > 1e-6 else lost + 8):
-            return outcome
-        extra = max(lost, extra + 8) if rounding < 1e-6 else min(lost + extra, _MOST_EXTRA_DIGITS)
-        ar = multi(ar.dps, 8 * math.ceil(extra / 8))
-
-
-def _zero(outcome: Outcome) -> Outcome:
-    state, estimate = outcome.state, outcome.estimate
-    ends = state.collocation.mesh.breaks
-    plain = state.collocation.on(Mesh(ends, ends))
-    nothing = np.zeros_like(estimate.scale)
-    zero = State(plain, plain.ar.zeros((len(ends) - 1, plain.element.width)))
-    estimate = estimate._replace(scale=nothing, rounding=nothing, truncation=nothing)
-    return Outcome(zero, estimate, outcome.solver, 0)
-
-
-def _require_analytic(state: State) -> None:
-    form = state.collocation.form
-    trees = form.equations.residuals + form.conditions.residuals
-    if state.collocation.ar.is_complex(state.unknowns) and any(
-        node.op == "call" and node.value in NOT_ANALYTIC and node.flags & nodes.UNKNOWN
-        for node in nodes.postorder(trees)
-    ):
-        raise ProblemError(
-            "abs, conj, real and imag of a complex unknown are not supported; write a System for "
-            "its real and imaginary parts"
-        )
+    """The best outcome with automatic resolution. Raises Stalled."""
+    try:
+        return solve_automatically(form, options.ar, options.tol, options.points, guess)
+    except SingularMatrix:
+        raise ill_posed(options.ar, ", or its solution overflows") from None
 
 
 def describe(state: State, solver: str, iterations: int) -> Info:

@@ -9,9 +9,7 @@ import mpmath
 
 from .._arithmetic import Arithmetic
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, warn
-from .._solvers.adaptive import Outcome
-
-NO_DIGIT = 0.1  # a relative error at which nothing can be trusted
+from .._solvers.adaptive import NO_DIGIT, Outcome
 
 
 def brief(number: Any) -> str:

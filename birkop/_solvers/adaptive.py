@@ -18,6 +18,7 @@ from .direct import DirectSolver
 from .estimate import Estimate
 from .resolution import Resolution, halvings
 
+NO_DIGIT = 0.1  # a relative error at which nothing can be trusted
 _ROUNDS = 60
 
 
@@ -68,13 +69,18 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
     wanted = max(wanted, ar.number(resolution.tol or 0) / 2)
     allowance = min(float(wanted / ar.eps), 1e250)
     best, best_error, progress, grading = outcome, math.inf, (0, 0), 2
+    graded_from = 0.0  # the bits that were missing before the last grading toward a singularity
+    work, splits = len(outcome.state.unknowns), 0
     for attempt in range(_ROUNDS):
         estimate, current = outcome.estimate, outcome.state.collocation
         scales = outcome.scales
         targets = np.maximum(3 * estimate.rounding, allowance * scales)
         shares = (estimate.blame / targets[:, None]).max(axis=0)
         error = float(((estimate.rounding + estimate.truncation) / scales).max())
-        if not shares.sum() > 1:
+        resolved = not shares.sum() > 1
+        # A polynomial that grows by many orders has few digits at its small end.
+        steep = (estimate.steep > 3) & (estimate.rounding > allowance * scales).any()
+        if resolved and (ar.dps or not steep.any() or splits >= 4 or splits and error > best_error):
             # Refining can spoil the matrix. If both claim few digits, though, believe the finer.
             spoilt = best_error * float(ar.eps) < 1e-4 and not error < 10 * best_error
             return best if spoilt else outcome
@@ -87,14 +93,25 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
         patience = 6 if best_error * float(ar.eps) < 1e-6 else 60
         if attempt > progress[0] + 2 and count > patience * progress[1]:
             break
-        bad = shares > max(0.3 / np.count_nonzero(shares), 1e-9 * shares.max())
-        cuts = Cuts(halvings(np.log2(shares + 1e-300) + 3, bad, current), estimate.rough)
-        if cuts.panels > MAX_PANELS // (32 if ar.dps else 1):
+        if resolved:
+            folds = np.log2(np.maximum(estimate.steep, 3) / 2)
+            cuts, splits = Cuts(np.ceil(folds).astype(int) * steep, steep & False), splits + 1
+        else:
+            bad = shares > max(0.3 / np.count_nonzero(shares), 1e-9 * shares.max())
+            cuts = Cuts(halvings(np.log2(shares + 1e-300) + 3, bad, current), estimate.rough)
+        work += cuts.panels
+        if max(cuts.panels, work // 2) > MAX_PANELS // (32 if ar.dps else 1):
             break
         advance(f"{cuts.panels} panels")
-        finer = resolution.refined(current, cuts, estimate.decay, grading, base)
+        missing = math.log2(shares.max() + 1) if cuts.singular(current.mesh).any() else 0.0
+        # Each halving toward a singular point gains about the same number of bits.
+        if missing and graded_from > missing + 1:
+            grading = min(int(1.05 * grading * missing / (graded_from - missing)) + 3, 12 * grading)
+        else:
+            grading = min(2 * grading, 64) if missing and graded_from else 2
+        graded_from = missing
+        finer = resolution.refined(current, cuts, 0 if resolved else estimate.decay, grading, base)
         if finer is current:
             break
-        grading = min(2 * grading, int(4 * ar.digits)) if cuts.singular(current.mesh).any() else 2
         outcome = step(finer, outcome.state)
     return best

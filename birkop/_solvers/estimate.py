@@ -12,9 +12,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 
 from .._arithmetic import Array
 from .._compiler.collocation import State
+from .._compiler.system import LinearSystem
 from .._spectral.element import Element
 from .direct import DirectSolver
 
@@ -27,6 +29,7 @@ class Estimate(NamedTuple):
     truncation: Array
     blame: Array  # (outputs, P): the part of the truncation that refining a panel can remove
     rough: Array  # (P,): whether the coefficients have not begun to decay fast
+    steep: Array  # (P,): the e-folds of growth across a panel whose rounding costs digits
     decay: float  # log2 of the slowest fall from the largest coefficient to the last
 
 
@@ -57,7 +60,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     noise = solver.response(weights * signs)
     noise_series = element.series(noise)
     series = collocation.element.series(state.unknowns)
-    tails, excess, rough, decay = _neglected(series, noise_series, collocation.element)
+    tails, excess, rough, decay = _neglected(series, noise_series, collocation.element, system)
     responses = [element.values(noise, noise_series)]
     if excess.any():
         drift = solver.response(system.spread(tails / tails.max()) * signs)
@@ -70,20 +73,32 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         functionals[panel, :, column] = element.value_table[node, jet]
     influence = solver.influence(functionals).T
     rounding, truncation = np.zeros(len(outputs)), np.zeros(len(outputs))
-    blame = np.zeros((len(outputs), system.panels))
+    blame, costs = np.zeros((2, len(outputs), system.panels))
     for column, signed in enumerate(influence):
         i, row = column % len(outputs), np.abs(signed)
         sensitivity = system.gather(row)
-        total = (sensitivity * sizes).sum() + row @ known + sizes[:, outputs[i]].max()
+        cost = (sensitivity * sizes).sum(axis=1)
+        costs[i] = np.maximum(costs[i], cost)
+        total = cost.sum() + row @ known + sizes[:, outputs[i]].max()
         if data is not None:  # the rounding of a constant such as pi, and that of each node
-            total += abs(signed @ data[0]) / 2 + 2 * np.linalg.norm(row * data[1])
+            total += abs(signed @ data[0]) / 2 + 2 * dnrm2(row * data[1])
         shares = (sensitivity * tails).sum(axis=1)
         rounding[i] = np.maximum(rounding[i], total / 2)
         truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
         blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
     rounded = ar.to_double(series) if ar.dps else series
-    scale = np.abs(element.values(unknowns, rounded)[:, outputs]).max(axis=(0, 2))
-    return Estimate(scale, rounding, truncation, blame, rough, decay)
+    values = np.abs(element.values(unknowns, rounded)[:, outputs])
+    scale = values.max(axis=(0, 2))
+    costly = np.maximum(1000 * scale, 1e-4 * rounding) < costs.T
+    return Estimate(scale, rounding, truncation, blame, rough, _growth(values, costly), decay)
+
+
+def _growth(values: Array, costly: Array) -> Array:
+    if not costly.any():
+        return np.zeros(len(values))
+    quarter = max(values.shape[2] // 4, 1)
+    ends = np.minimum(values[..., :quarter].max(axis=2), values[..., -quarter:].max(axis=2))
+    return (np.log(values.max(axis=2) / (ends + 1e-300) + 1) * costly).max(axis=1)
 
 
 def _data_rounding(state: State, solver: DirectSolver) -> tuple[Array, Array] | None:
@@ -100,7 +115,9 @@ def _data_rounding(state: State, solver: DirectSolver) -> tuple[Array, Array] | 
     return signed, random
 
 
-def _neglected(series: Array, noise: Array, element: Element) -> tuple[Array, Array, Array, float]:
+def _neglected(
+    series: Array, noise: Array, element: Element, system: LinearSystem
+) -> tuple[Array, Array, Array, float]:
     """Each jet's truncation (P, K); the panels above the noise; the rough ones; the decay."""
     ar, size = element.ar, element.size
     levels = ar.log2abs(series[:, element.top_jets, :size]) + (ar.bits - 1)
@@ -114,10 +131,16 @@ def _neglected(series: Array, noise: Array, element: Element) -> tuple[Array, Ar
     aliased = np.where(above, np.exp2(np.minimum(far + 4 * slowness, 900)), 0)
     # The first neglected coefficient is about a step and a half beyond the last two.
     tail = np.exp2(np.minimum(last + np.maximum((near - far) * (6 / size), -5), 900))
-    tails = np.zeros((len(series), element.jets))
+    tails, excess = np.zeros((len(series), element.jets)), above.any(axis=1)
+    norms = np.abs(system.coefficients).max(axis=0) + 1e-300
     for i, (first, order) in enumerate(zip(element.first_jet, element.orders)):
         shrink = (2.0 * size) ** np.arange(-order, 1)
-        tails[:, first : first + order + 1] = tail[:, i, None] * shrink + aliased[:, i, None]
-    excess = above.any(axis=1)
+        # On a stiff panel the highest derivative has little say, and so has its aliasing.
+        own = [k for k, (_, jet) in enumerate(system.entries) if jet == first + order]
+        say = (np.abs(system.coefficients[own]) / norms).max(axis=(0, 2), initial=0)
+        share = np.minimum(np.maximum(100 * say[:, None], size * shrink), 1)
+        tails[:, first : first + order + 1] = (
+            tail[:, i, None] * shrink + aliased[:, i, None] * share
+        )
     decay = float((last - levels.max(axis=2))[above].max()) if excess.any() else -np.inf
     return tails, excess, (above & (slowness > -2)).any(axis=1), decay

@@ -63,6 +63,8 @@ def solve_on(
         state = State(collocation, solver.solve(rhs))
         residual = rhs - solver.scaled.apply(state.unknowns) * solver.norms
         outcome = solved(state, solver, estimate(state, solver, residual, rhs))
+        if not collocation.ar.dps and _overflows(state, system, rhs):
+            outcome.estimate.rounding[:] = np.inf
         rounding = outcome.relative(outcome.estimate.rounding)
         if best is None or rounding < best.relative(best.estimate.rounding):
             best = outcome
@@ -76,6 +78,12 @@ def solve_on(
         solver = DirectSolver(system, terms)
     assert best is not None
     return best
+
+
+def _overflows(state: State, system: LinearSystem, rhs: Array) -> bool:
+    """Whether the solution outgrows its data by so much that the factors have underflowed."""
+    size = np.abs(state.unknowns).max()
+    return bool(size > 1e250 and size * 1e-285 > np.abs(rhs / system.row_norms()).max())
 
 
 def _terms(state: State, system: LinearSystem, rhs: Array) -> Array:

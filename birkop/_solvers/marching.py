@@ -9,6 +9,7 @@ from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, narrowest
 from .._compiler.system import LinearSystem, Term
+from .._progress import advance
 from .._spectral.series import end_values
 from .newton import Newton, Stalled
 
@@ -61,6 +62,7 @@ def march(outer: Newton, guess: State) -> State:
 
     while edges[-1] < base.edges[-1]:
         left = edges[-1]
+        advance(f"x = {left:.6g}")
         stop = base.edges[np.searchsorted(base.edges, left, "right")]
         ends = np.array([left, stop if left + 1.2 * width >= stop else left + width])
         width = ends[1] - left

@@ -9,6 +9,7 @@ import numpy as np
 from .._arithmetic import Array
 from .._compiler.collocation import Collocation
 from .._compiler.system import LinearSystem
+from .._progress import advance
 from .direct import DirectSolver
 
 _STEPS = 40
@@ -27,6 +28,7 @@ def gmres(
         return np.zeros_like(rhs), 0, True
     basis, hessenberg = [rhs / norm], np.zeros((steps + 1, steps), complex)
     for step in range(1, steps + 1):
+        advance(f"GMRES step {step}")
         vector = apply(basis[-1])
         for i, previous in enumerate(basis):
             overlap = np.vdot(previous, vector)

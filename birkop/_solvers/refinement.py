@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array, SingularMatrix, multi
 from .._compiler.system import LinearSystem
+from .._progress import advance
 from .direct import DirectSolver, Elimination
 
 _LEAST_GAIN = 10  # bits a step, below which the matrix is factorised in high precision instead
@@ -78,6 +79,7 @@ class RefinedSolver(DirectSolver):
 
     def _substitute(self, rows: Array, ar: Arithmetic) -> Array:
         self.iterations += 1
+        advance(f"refinement step {self.iterations}")
         if not self.gain:
             return self.elimination.solve(rows)
         unit = ar.number(2) ** int(ar.log2abs(rows).max(initial=-1e6))

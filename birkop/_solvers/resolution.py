@@ -12,8 +12,9 @@ import numpy as np
 from .._arithmetic import Arithmetic, Array
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
-from .._compiler.mesh import Cuts, Mesh, combine, refine
-from .._compiler.planner import plan, reach, stiffness
+from .._compiler.mesh import Cuts, Mesh, below_float_spacing, combine, refine
+from .._compiler.planner import plan, reach
+from .._compiler.rates import stiffness
 from .._compiler.system import LinearSystem
 from .._spectral.element import element
 from .._spectral.points import Points, choose_points
@@ -34,7 +35,7 @@ class Resolution:
     def digits(self) -> float:
         if self.tol is None:
             return self.ar.digits
-        lost = self.ar.digits - max(self.ar.dps or 14, 14)
+        lost = self.ar.extra + 2
         return min(self.ar.digits, lost - float(self.ar.log2abs(self.ar.array(self.tol))) * 0.301)
 
     @cached_property
@@ -54,8 +55,8 @@ class Resolution:
     @property
     def largest_size(self) -> int:
         """The most nodes of a single polynomial, past which high derivatives cost digits."""
-        if self.ar.dps:
-            return min(6 * self.size, 3000)
+        if self.ar.dps:  # an ill-conditioned one is factorised in high precision, at cubic cost
+            return self.size if self.ar.extra > 8 else min(6 * self.size, 3000)
         return 256 if self.order <= 2 else 96
 
     def family(self, mesh: Mesh) -> Points:
@@ -98,13 +99,15 @@ class Resolution:
         edges = plan(current, state, self.size, self.digits)
         if len(edges) == len(base.breaks):
             return current
-        if current.mesh.plain and rate <= bearable:
+        if current.mesh.plain and rate <= bearable and len(edges) <= 5 * len(base.breaks):
             wanted = next(
                 m for m in range(size, 10**6, 8) if reach(m, self.digits) > min(rate, 3e3)
             )
             if whole := self._whole_size(wanted):
                 return self.collocate(current.form, current.mesh, whole, current.stiffening)
         mesh = combine(base, edges, self.ar)
+        if self.ar.dps:
+            mesh = below_float_spacing(mesh, current.half.min() / rate, self.ar)
         if len(mesh.edges) == len(current.mesh.edges) and size == self.size:
             return current
         return self.collocate(current.form, mesh, self.size, current.stiffening)

@@ -1,0 +1,82 @@
+"""The rates r of an equation's local modes exp(r x), from its frozen coefficients."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._symbolic.program import stack
+from .collocation import Collocation, State
+from .system import LinearSystem
+
+
+def stiffness(system: LinearSystem) -> float:
+    """About the largest |r| h at the nodes."""
+    element, worst = system.element, 0.0
+    sizes = np.abs(element.ar.to_double(system.coefficients))
+    orders = np.repeat([*element.orders, 0], [*(p + 1 for p in element.orders), element.numbers])
+    gaps = (orders - element.derivative).tolist()
+    for equation in range(len(element.orders)):
+        own = [(i, j) for i, (e, j) in enumerate(system.entries) if e == equation]
+        tops = [sizes[i] for i, j in own if j in element.top_jets]
+        leading = (np.max(tops, axis=0) if tops else 0) + 1e-300
+        for i, j in own:
+            if gaps[j]:
+                worst = max(worst, float((sizes[i] / leading).max()) ** (1 / gaps[j]))
+    return worst
+
+
+def distance_to(breaks: Array, points: Array) -> Array:
+    above = np.searchsorted(breaks[1:-1], points) + 1
+    return np.minimum(breaks[above] - points, points - breaks[above - 1])
+
+
+def characteristic_roots(collocation: Collocation, state: State | None, points: Array) -> Array:
+    """Shape (modes, N), sorted by real part; zero where the coefficients give none."""
+    element, ar = collocation.element, collocation.ar.shadow
+    jets = (
+        [0.0] * element.jets
+        if state is None
+        else state.jets_at(points) * collocation.emphasis[:, None]
+    )
+    slopes = collocation.form.equations.slopes_only(ar, collocation.inputs(points, jets))
+    slopes = stack(slopes, points.shape, ar)
+    table = np.zeros((len(element.orders), element.jets, len(points)), slopes.dtype)
+    for (equation, jet), slope in zip(collocation.entries, slopes):
+        table[equation, jet] = slope * collocation.emphasis[jet]
+    lower = element.joined[: sum(element.orders)]
+    if len(table) == 1:
+        highest = -table[:, lower] / table[:, element.top_jets]
+    else:
+        table = np.nan_to_num(table / np.abs(table[:, element.top_jets]).max(axis=1, keepdims=True))
+        leading = table[:, element.top_jets].transpose(2, 0, 1)
+        leading[np.linalg.det(leading) == 0] = np.eye(len(table))
+        highest = -np.linalg.solve(leading, table[:, lower].transpose(2, 0, 1)).transpose(1, 2, 0)
+    highest[~np.isfinite(highest)] = 0
+    if element.orders == (1,):
+        roots = highest[0].astype(complex)
+    elif element.orders == (2,):
+        c, b = highest[0].astype(complex)
+        root = np.sqrt(b * b + 4 * c)
+        large = (b + np.where((b.conj() * root).real < 0, -root, root)) / 2
+        roots = np.stack([large, -c / large])
+    else:
+        companion = np.zeros((len(points), len(lower), len(lower)), highest.dtype)
+        for row, jet in enumerate(lower):
+            (owner,) = np.nonzero(element.top_jets == jet + 1)
+            if len(owner):
+                companion[:, row] = highest[owner[0]].T
+            else:
+                companion[:, row, row + 1] = 1
+        # Far inside the thinnest possible layer the roots do not matter, so they are repeated.
+        breaks = ar.to_double(collocation.mesh.breaks)
+        powers = 1 / np.array([p - k for p in element.orders for k in range(p)])
+        bound = (np.abs(highest).max(axis=0) ** powers[:, None]).max(axis=0)
+        distance = distance_to(breaks, points)
+        fresh = (bound * distance > 0.05) | (distance > 0.01 * (breaks[-1] - breaks[0]))
+        fresh[0] = True
+        roots = np.linalg.eigvals(companion[fresh]).astype(complex)[np.cumsum(fresh) - 1].T
+    roots[~np.isfinite(roots)] = 0
+    # A conjugate pair has one real part; rounding must not swap its members from point to point.
+    order = np.argsort(roots.real + 1e-7 * roots.imag, axis=0)
+    return np.take_along_axis(roots, order, axis=0)
