@@ -19,9 +19,10 @@ from ._errors import (
     PrecisionWarning,
     ProblemError,
 )
-from ._fun.fun import Fun
+from ._fun.fun import Fun, load
 from ._problems.bvp import BVP
 from ._problems.elliptic import Elliptic
+from ._problems.evolution import Evolution
 from ._problems.system import System
 from ._progress import set_progress
 from ._spectral.lagrange import psdm
@@ -60,6 +61,7 @@ __all__ = [
     "Dy",
     "Dz",
     "Elliptic",
+    "Evolution",
     "Fun",
     "IllPosedError",
     "PrecisionError",
@@ -80,6 +82,7 @@ __all__ = [
     "initial",
     "integral",
     "jacobi",
+    "load",
     "log",
     "neumann",
     "periodic",

@@ -101,12 +101,10 @@ def test_mass_that_vanishes_in_places():
     assert values[0] == pytest.approx(root**2, rel=1e-12)
 
 
-def test_point_mass_has_a_single_eigenvalue():
-    L, mass = BVP(-(D**2), ZERO), D(heaviside(x))
-    assert L.eigs(k=1, mass=mass)[0] == pytest.approx([2], rel=1e-12)
-    with pytest.raises(ConvergenceError, match="only 1 of the 2") as caught:
-        L.eigs(k=2, mass=mass)
-    assert caught.value.last[0] == pytest.approx([2])
+def test_string_with_a_bead():
+    root = optimize.brentq(lambda k: 2 * np.cos(k) - k * np.sin(k), 0.1, 1.5, xtol=1e-15)
+    values, _ = BVP(-(D**2), ZERO).eigs(k=2, mass=1 + D(heaviside(x)))
+    assert values == pytest.approx([root**2, np.pi**2], rel=1e-12)
 
 
 def test_initial_conditions_give_no_eigenvalues():
@@ -132,8 +130,9 @@ def test_modes_of_a_double_eigenvalue_are_orthogonal():
 def test_a_given_n_is_confirmed_too():
     values, modes = STRING.eigs(k=3, n=12)
     assert 1e-8 < abs(values[2] - 9) <= modes.errors[2] < 1e-4
-    with pytest.raises(ConvergenceError, match="raise n"):
+    with pytest.raises(ConvergenceError, match="raise n") as caught:
         STRING.eigs(k=14, n=16)
+    assert caught.value.last[0][:2] == pytest.approx([1, 4])
 
 
 @pytest.mark.parametrize(

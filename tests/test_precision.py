@@ -79,7 +79,7 @@ def test_thin_layer():
 
 def test_layer_thinner_than_the_spacing_of_floats():
     u = BVP(1e-36 * D**2 - 1, dirichlet(0, 1), (0, 1)).solve(dps=16)
-    assert abs(u("0." + "9" * 18) - math.exp(-1)) < 1e-15
+    assert abs(u(1 - Fraction(1, 2**60)) - math.exp(-1e18 / 2**60)) < 1e-15
 
 
 def test_flux_at_a_breakpoint_that_is_no_float():

@@ -18,6 +18,7 @@ from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._fun.info import Info
 from .._fun.pieces import Pieces
+from .._html import table
 from .._solvers import fixed_degree
 from .._solvers.direct import DirectSolver
 from .._solvers.linear import factorise, linear_system
@@ -67,6 +68,11 @@ class Discretization:
     def __repr__(self) -> str:
         grid = self._collocation.element.grid
         return f"<Discretization by method {self._method!r}, {grid.points} points, n = {grid.n}>"
+
+    def _repr_html_(self) -> str:
+        grid = self._collocation.element.grid
+        row = [self._method, str(grid.points), str(grid.n), str(self._options.ar.dps or "double")]
+        return table("Discretization", [row], ("method", "points", "n", "dps"))
 
     def __reduce__(self) -> Any:
         options = self._options

@@ -53,7 +53,7 @@ def eigs(form: Form, k: Any, sigma: Any, mass: Any, size: Any, dps: Any) -> tupl
             found, errors = _confirmed(form, weight, options, target, k)
         except SingularMatrix:
             raise IllPosedError(
-                "every number is an eigenvalue, or none is: check that the conditions are independent"
+                "every number is an eigenvalue: check that the conditions are independent"
             ) from None
         return _report(found, errors, target, k, options)
 
@@ -142,8 +142,8 @@ def _report(
         raise ConvergenceError(
             (f"only {len(kept)} of the {k} eigenvalues" if kept else "no eigenvalues")
             + f" nearest {sigma:g} could be confirmed at two resolutions. The problem may have no "
-            f"{'more' if kept else 'eigenvalues at all'}, as with initial conditions, or they are too "
-            f"sensitive to compute; {advice}. Those confirmed are in this exception's .last",
+            f"{'more' if kept else 'eigenvalues at all'}, as with initial conditions, or they "
+            f"are too sensitive to compute; {advice}. Those confirmed are in the exception's .last",
             result,
         )
     worst = max(errors[0][i] / _scale(found, found.pairs[i].value) for i in kept)

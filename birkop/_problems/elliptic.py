@@ -23,6 +23,8 @@ from .._solvers.separable import AxisCache
 from .._spectral import tensor
 from .._spectral.points import choose_points
 from .._symbolic import nodes
+from .._symbolic.display import Statement
+from .._symbolic.domain import read_domain
 from .._symbolic.operators import Operator
 from .verdict import NO_DIGIT
 
@@ -64,7 +66,14 @@ class Elliptic:
         self._form, self._cache = BoxForm(op._node, self._bc, domain), AxisCache()
 
     def __repr__(self) -> str:
-        return f"Elliptic({self._op!r}, bc={list(self._bc)}, domain={list(self.domain)})"
+        return self._statement().text()
+
+    def _repr_latex_(self) -> str:
+        return self._statement().latex()
+
+    def _statement(self) -> Statement:
+        axes = [read_domain(interval) for interval in self.domain]
+        return Statement("Elliptic", [(self._op._node, "f")], self._bc, axes)
 
     @property
     def op(self) -> Any:

@@ -40,9 +40,9 @@ def judge(outcome: Outcome, tol: Any, last: Callable[[], Any]) -> None:
         raise ill_posed(ar)
     if truncation > 10 * rounding:
         cause = (
-            f"it cannot be resolved near x = {outcome.worst_place():.6g}, where the solution or the "
-            "data are singular, noisy or too rough. Check that the conditions can hold there; move "
-            "a singular point to x = 0, where numbers are densest; or smooth the data"
+            f"it cannot be resolved near x = {outcome.worst_place():.6g}, where the solution or "
+            "the data are singular, noisy or too rough. Check that the conditions can hold there; "
+            "move a singular point to x = 0, where numbers are densest; or smooth the data"
         )
     else:
         harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30"

@@ -15,6 +15,8 @@ from .._fun import algebra
 from .._fun.fun import Fun
 from .._fun.pieces import Pieces, merge_edges
 from .._fun.roots import extremum
+from .._fun.thumbnail import thumbnail
+from .._html import table
 from .._spectral.grid import gauss_grid, map_nodes
 from .._symbolic import nodes as n
 from .._symbolic.convert import known
@@ -53,6 +55,9 @@ class Report:
     digits: float
     reference: Fun
 
+    def _repr_html_(self) -> str:
+        return table(repr(self), [["reference", thumbnail(self.reference._pieces)]])
+
     def __repr__(self) -> str:
         if self.digits >= (self.reference.dps or 0):
             return f"all {self.reference.dps} digits of the reference agree; raise dps to see more"
@@ -83,7 +88,7 @@ def compare(candidate: Any, reference: Fun) -> Report:
     relative = error / scale if scale else error
     digits = -float(mpmath.libmp.to_float(ar.function("log")(relative)._mpf_)) / np.log(10)
     shown = ar.export(error) if 0 < error < 1e-300 else float(error)
-    return Report(shown, float(where), float(np.clip(digits, 0, ar.dps)), reference)
+    return Report(shown, float(where), float(np.clip(digits, 0, ar.dps)) + 0.0, reference)
 
 
 def _against_series(candidate: Pieces, exact: Pieces) -> tuple[Any, Any]:

@@ -38,12 +38,13 @@ class Outcome:
 
     @property
     def scales(self) -> Array:
-        """What each error is measured against. An unknown that is zero borrows the largest."""
+        """What each error is measured against. An unknown near zero borrows the largest."""
         scale = self.estimate.scale
         if len(scale) == 1:
             return np.maximum(scale, 1e-300)
         noise = self.estimate.rounding * float(self.state.collocation.ar.eps)
-        return np.maximum(np.where(scale > 10 * noise, scale, scale.max()), 1e-300)
+        small = (scale <= 10 * noise) | (scale < 1e9 * noise) & (noise < 1e-13 * scale.max())
+        return np.maximum(np.where(small, scale.max(), scale), 1e-300)
 
     def relative(self, part: Array) -> Any:
         """The largest relative error due to `part` of the estimate."""

@@ -69,7 +69,7 @@ def _largest(matrices: Matrices, solver: DirectSolver, count: int) -> tuple[Arra
 
 
 def polish(matrices: Matrices, pairs: list[Pair], others: Array) -> list[Pair]:
-    """Take pairs to the working precision, a cluster at a time. `others` are further eigenvalues."""
+    """Take pairs to the working precision, a cluster at a time. `others` are more values."""
     ar = matrices.collocation.ar
     values = ar.to_double([pair.value for pair in pairs])
     everything = np.append(values, others)

@@ -102,7 +102,7 @@ def _growth(values: Array, costly: Array) -> Array:
 
 
 def _data_rounding(state: State, solver: DirectSolver) -> tuple[Array, Array] | None:
-    """`Collocation.data_rounding` as rows: the part with a sign, and the size of the random part."""
+    """`Collocation.data_rounding` as rows: the signed part, and the size of the random one."""
     parts = state.collocation.data_rounding(state.unknowns)
     if parts is None:
         return None

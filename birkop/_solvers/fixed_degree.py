@@ -29,7 +29,7 @@ def check_direct_size(collocation: Collocation) -> None:
     panels, width = len(collocation.half), collocation.element.width
     if width * (3 * panels if panels > 1 else 1) ** 0.5 > MAX_DENSE_N + 64:
         raise ProblemError(
-            f"this n needs a full matrix past the limit of {MAX_DENSE_N} rows. Only a single linear "
+            f"this n needs a full matrix past the limit of {MAX_DENSE_N} rows. Only one linear "
             "equation on one interval, with Chebyshev points, goes further; or leave n out"
         )
 

@@ -75,7 +75,7 @@ def search(newton: Newton, first: Collocation, guess: Guess, finish: Finish) -> 
 def _attempts(newton: Newton, first: Collocation, guess: Guess) -> Iterator[Attempt]:
     initial = is_initial_value_problem(first.form)
     if not guess and max(first.form.orders.values()) > 2 and not initial:
-        # A curve through all the conditions is unlike a boundary layer; one step from a line is not.
+        # A polynomial through the conditions is unlike a boundary layer; a step from a line is not.
         yield partial(newton.converge, straight_state(first), limit=20, bold=True)
     for i, state in enumerate(starting_states(first, guess)):
         marches = not i and newton.resolution and initial

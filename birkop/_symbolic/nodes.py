@@ -24,6 +24,7 @@ from __future__ import annotations
 
 import cmath
 import math
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -76,6 +77,7 @@ def _unflatten(records: list[tuple[str, list[int], Any]]) -> Node:
 
 
 _interned: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+_interning = threading.RLock()
 _VARIABLE_FLAGS = {"x": X, "y": Y, "z": Z, "t": T}
 
 
@@ -104,8 +106,8 @@ def make(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
     node = Node()
     node.op, node.args, node.value = op, args, value
     node.flags, node.order, node.depth, node.degree = flags, order, depth, degree
-    _interned[key] = node
-    return node
+    with _interning:  # another thread may have made the same node meanwhile
+        return _interned.setdefault(key, node)
 
 
 def _traits(
