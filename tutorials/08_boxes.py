@@ -32,7 +32,7 @@ w.plot(axes[0]).set_title("Torsion of a square bar")
 
 # %% [markdown]
 # A heated plate whose conductivity varies along it. The left side is held at 0, the right one
-# radiates, and the others are insulated. The loss term couples x and y, so GMRES takes part.
+# is cooled, and the others are insulated. The loss term couples x and y, so GMRES takes part.
 
 # %%
 plate = Elliptic(

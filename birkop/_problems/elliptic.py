@@ -232,7 +232,7 @@ def _judge(level: Level, tol: Any, result: BoxFun) -> None:
             "jumps there. The error is far smaller away from that place. Make the values agree, or "
             "give n to accept this"
         )
-    elif level.truncation > 10 * level.rounding:
+    elif level.truncation > 10 * level.rounding and level.tails.max() > 100 * DOUBLE.eps:
         cause = (
             f"with n = {grid} it is not resolved near {place(level.worst)}, where the solution or "
             "the data are singular, rough or steep. Smooth the data, make them agree at the "
@@ -240,8 +240,9 @@ def _judge(level: Level, tol: Any, result: BoxFun) -> None:
         )
     else:
         cause = (
-            f"the problem amplifies rounding errors {level.rounding / level.peak / DOUBLE.eps:.2g} "
-            "times. Move it away from a resonance, or give a larger tol"
+            f"the problem amplifies rounding errors {level.error / level.peak / DOUBLE.eps:.2g} "
+            "times. Move it away from a resonance, give a side where flow enters a Dirichlet "
+            "condition, or give a larger tol"
         )
     # A jump on the boundary spoils the maximum, but leaves most of the box accurate.
     if level.typical > NO_DIGIT * level.peak / 4 and not level.clash:

@@ -19,7 +19,7 @@ from .._spectral.element import element
 from .._spectral.points import Points
 
 _WORST_EIGENVECTORS = 300.0  # condition; in three dimensions its cube multiplies rounding errors
-_CACHED_ENTRIES = 10**7  # of one matrix for each axis, of which there are four or five
+_CACHED_ENTRIES = 10**7  # of one matrix for each axis, of which there are three or four
 _BLOCK = 160
 
 
@@ -31,9 +31,10 @@ class Axis:
 
     Attributes
     ----------
-    to_table, to_series : ndarray, (n + 1, n + 1)
-    forward, backward : ndarray, (n - 1, n - 1)
-        From values at the nodes to modes, and back.
+    to_table : ndarray, (n + 1, n + 1)
+        From a series to its table.
+    forward, to_series : ndarray, (n + 1, n + 1)
+        From a table to one with modes in the place of the values, and from that to the series.
     core : ndarray
         A - shift on the modes: its diagonal, or an upper triangular matrix.
     lift : ndarray, (n - 1, 2)
@@ -49,12 +50,14 @@ class Axis:
         left, right = weights[:, :1] * signs + weights[:, 1:] * slopes
         self.to_table = np.vstack([left, reference.grid.to_values(unit).T, right])
         norms = np.abs(self.to_table).max(axis=1)
-        self.to_series = DOUBLE.factor(self.to_table / norms[:, None]).solve(unit) / norms
         self.shift, scale, inverse = _shifted_inverse(reference, coefficients, weights)
         mirrored = np.abs(inverse - inverse[::-1, ::-1]).max() < 1e-13 * np.abs(inverse).max()
-        self.backward, core, self.forward = _decompose(inverse[:, 1:-1] * scale, bool(mirrored))
+        backward, core, forward = _decompose(inverse[:, 1:-1] * scale, bool(mirrored))
         self.core = core * scale
-        ends = self.forward @ inverse[:, [0, -1]]
+        self.forward = scipy.linalg.block_diag(1, forward, 1)
+        tables = scipy.linalg.block_diag(1, backward, 1) / norms[:, None]
+        self.to_series = DOUBLE.factor(self.to_table / norms[:, None]).solve(tables)
+        ends = forward @ inverse[:, [0, -1]]
         self.lift = self.core @ ends if core.ndim == 2 else self.core[:, None] * ends
 
     @property
@@ -167,22 +170,20 @@ class Separable:
     def solve(self, table: Array) -> Array:
         """The series of the solution, from a table with the right-hand side at the nodes."""
         axes, inner = self.axes, (slice(1, -1),) * len(self.axes)
-        modes = tensor.transform([axis.forward for axis in axes], table[inner])
+        table = tensor.transform([axis.forward for axis in axes], table)
+        table = table.astype(
+            np.result_type(table, self.spectrum, *(a.lift for a in axes)), copy=False
+        )
+        modes = table[inner]
         for k, axis in enumerate(axes):
-            faces = np.moveaxis(np.moveaxis(table, k, 0)[[0, -1]][(slice(None), *inner[1:])], 0, k)
+            faces = table[(*inner[:k], slice(None, None, table.shape[k] - 1), *inner[k + 1 :])]
             if faces.any():
-                for j, other in enumerate(axes):
-                    faces = faces if j == k else tensor.along(other.forward, faces, j)
-                modes = modes + tensor.along(axis.lift, faces, k)
+                modes += tensor.along(axis.lift, faces, k)
         if self.diagonal:
-            modes = modes / self.spectrum
+            modes /= self.spectrum
         else:
             cores = [axis.core if axis.core.ndim == 2 else np.diag(axis.core) for axis in axes]
-            modes = modes.astype(np.result_type(modes, self.spectrum))
             _substitute(cores, self.constant, modes)
-        values = tensor.transform([axis.backward for axis in axes], modes)
-        table = table.astype(np.result_type(table, values))
-        table[inner] = values
         return tensor.transform([axis.to_series for axis in axes], table)
 
 
