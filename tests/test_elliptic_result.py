@@ -77,7 +77,7 @@ def test_calculus(w, solid):
 def test_description(problem, w):
     assert w.domain == problem.domain == ((0, 1), (0, np.pi))
     assert repr(w).startswith("<BoxFun on [0, 1] x [0, 3.141592654], degree ")
-    assert repr(problem).startswith("Elliptic(Dx**2 + Dy**2, bc=")
+    assert repr(problem).startswith("Elliptic on [0, 1] x ") and "u_xx + u_yy = f" in repr(problem)
     assert w.info["points"] == "cgl"
     with pytest.raises(AttributeError):
         w.error = 0
