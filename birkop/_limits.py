@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from typing import Any
+from typing import Any, cast
 
 from ._errors import ProblemError
 
@@ -35,7 +35,11 @@ def tolerance(value: Any) -> Any:
     """Check a relative tolerance; None stands for all that the precision gives."""
     if value is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < value < 1:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 < cast(Any, value) < 1
+    ):
         raise ProblemError(
             f"tol is relative to max |u| and must be a number between 0 and 1, got {value!r}"
         )

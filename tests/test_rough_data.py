@@ -144,12 +144,21 @@ def test_condition_that_a_singular_end_cannot_take():
         (lambda s: 1e3 * math.exp(-(((s - 0.3) / 1e-3) ** 2)), np.sqrt(np.pi)),
         (lambda s: 1.0 * (abs(s - 0.123) < 5e-4), 1e-3),
         (piecewise((1, abs(x - 0.123) < 1e-9), (0, True)), 2e-9),
+        (heaviside(1e-18 - (x - 0.5) ** 2), 2e-9),
         (sympy.exp(-(10**8) * (S - sympy.Rational(1, 3)) ** 2), np.sqrt(np.pi) / 1e4),
     ],
 )
 def test_narrow_pulses_on_a_smooth_background(f, area):
     u = BVP(D, initial(0)).solve(cos(x) + f)
     assert abs(u(1) - 2 * np.sin(1) - area) < 1e-12
+
+
+def test_shared_subtrees_are_not_multiplied_out():
+    f = cos(x)
+    for _ in range(60):
+        f = f + f
+    assert Fun(f)(0) == pytest.approx(2.0**60, rel=1e-15)
+    assert BVP(f * D, initial(0)).solve(f)(1) == pytest.approx(2, rel=1e-15)
 
 
 def test_interpolated_table():

@@ -272,6 +272,6 @@ def test_large_n_needs_no_matrix(op, bc, f):
 
 
 def test_gmres_falls_back_on_a_direct_solve():
-    u, solution = solve_numbered(3, 1e-4, n=1000)
+    u, solution = solve_numbered(3, 3e-4, n=500)
     assert u.info.solver == "dense"
     assert_solves(u, solution, 1e-11)

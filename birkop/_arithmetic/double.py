@@ -128,7 +128,7 @@ class Double(Arithmetic):
 
     def cospi(self, numerators: Array, denominator: int) -> Array:
         folded = np.abs((numerators + denominator) % (2 * denominator) - denominator)
-        return np.sin((denominator - 2 * folded) * (math.pi / (2 * denominator)))
+        return _cosine_table(denominator)[folded]
 
     def cosine_map(self, numerators: Array, denominator: int, count: int) -> LinearMap:
         if len(numerators) * count > _LARGEST_COSINE_MATRIX and count <= 2 * denominator:
@@ -159,6 +159,14 @@ class Double(Arithmetic):
         if len(blocks) == 1:
             return DenseLU(np.concatenate([top, blocks[0], bottom]))
         return BandedLU(top, blocks, links, bottom)
+
+
+def _cosine_table(denominator: int) -> Array:
+    """cos(pi k / denominator) for k = 0 .. denominator, as sines so that it is exactly odd."""
+    # Some builds of NumPy have a sine that is several ulps off, which would show as noise.
+    kind = np.longdouble if denominator < 20_000 else np.float64
+    step = np.arccos(kind(-1)) / (2 * denominator)
+    return np.sin(np.arange(denominator, -denominator - 1, -2) * step).astype(float)
 
 
 def _clenshaw(columns: Array, rows: Array | int, points: Array) -> Array:

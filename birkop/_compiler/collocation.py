@@ -173,7 +173,7 @@ class State(NamedTuple):
             coef = series[:, first, : element.size + order]
             if chop:
                 sizes = np.abs(series[:, first : first + order + 1])
-                large = sizes[:, -1] > (sizes.max(axis=(1, 2)) * (ar.eps / 2))[:, None]
+                large = sizes[:, -1] > (sizes.max(axis=(1, 2)) * (4 * ar.eps))[:, None]
                 lengths = (large * np.arange(1, element.length + 1)).max(axis=1) + order
                 kept = np.arange(max(lengths.max(), 1)) < lengths[:, None]
                 coef = np.where(kept, coef[:, : kept.shape[1]], ar.zeros(1))

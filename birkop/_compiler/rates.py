@@ -39,8 +39,8 @@ def characteristic_roots(collocation: Collocation, state: State | None, points: 
         if state is None
         else state.jets_at(points) * collocation.emphasis[:, None]
     )
-    slopes = collocation.form.equations.slopes_only(ar, collocation.inputs(points, jets))
-    slopes = stack(slopes, points.shape, ar)
+    outputs = collocation.form.equations.slopes_only(ar, collocation.inputs(points, jets))
+    slopes = stack(outputs, points.shape, ar)
     table = np.zeros((len(element.orders), element.jets, len(points)), slopes.dtype)
     for (equation, jet), slope in zip(collocation.entries, slopes):
         table[equation, jet] = slope * collocation.emphasis[jet]

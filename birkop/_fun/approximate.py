@@ -50,7 +50,7 @@ def _one_piece_each(
     fineness = (np.diff(breaks)[owner] / np.diff(partition.edges)).max()
     if fineness > 40 or len(breaks) > 33:
         return None
-    for trial in (size, 2 * size, 4 * size) if ar.dps else (64, 128, 256, 512):
+    for trial in (32, size // 3, size, 2 * size, 4 * size) if ar.dps else (64, 128, 256, 512):
         if trial >= SURVEY_SIZE * fineness / 2.5 and trial <= 2200:
             whole = subdivide(target, target.breaks, trial, ar, 0)
             if whole.resolved.all():

@@ -343,8 +343,10 @@ class Fun(Operations, Output):
         return self._pieces.coef[0]
 
     def _limits(self, a: Any, b: Any) -> Array:
-        ar = self._pieces.ar
-        ends = np.array([read_points(end, ar)[()] for end in (a, b)])
+        given = [read_points(end, self._pieces.ar) for end in (a, b)]
+        if any(end.ndim for end in given):
+            raise ProblemError(f"each limit must be a single number, got {a!r} and {b!r}")
+        ends = np.stack(given)
         return clip_to_domain(ends, self._pieces.edges, "choose limits inside it")
 
     def _extremum(self, sign: int) -> tuple[Any, Any]:

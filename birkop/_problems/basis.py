@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -79,7 +80,7 @@ class Basis(Sequence[Fun]):
     def __getitem__(self, j: Any) -> Any:
         if isinstance(j, slice):
             return [self[i] for i in range(len(self))[j]]
-        return self._fun(self._basis.jets[j, 0])
+        return self._fun(self._basis.jets[operator.index(j), 0])
 
     def __repr__(self) -> str:
         return f"<{self._title()}>"

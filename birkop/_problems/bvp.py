@@ -308,7 +308,7 @@ class BVP:
         values : ndarray
             Real if they all are.
         modes : sequence of Fun
-            Of unit 2-norm, and real and positive at the first peak of their modulus. `modes.errors`
+            Of unit 2-norm, and real and positive where they first grow large. `modes.errors`
             has the eigenvalues' estimated errors.
 
         Raises

@@ -79,7 +79,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         sensitivity = system.gather(row)
         cost = (sensitivity * sizes).sum(axis=1)
         costs[i] = np.maximum(costs[i], cost)
-        total = cost.sum() + row @ known + sizes[:, outputs[i]].max()
+        total = cost.sum() + row @ known + 3 * sizes[:, outputs[i]].max()
         if data is not None:  # the rounding of a constant such as pi, and that of each node
             total += abs(signed @ data[0]) / 2 + 2 * dnrm2(row * data[1])
         shares = (sensitivity * tails).sum(axis=1)

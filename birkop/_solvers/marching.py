@@ -51,7 +51,8 @@ def march(outer: Newton, guess: State) -> State:
     many = Mesh(np.array([0, 0.5, 1]), np.array([0.0, 1]))
     element = resolution.collocate(form, many, resolution.size).element
     newton = Newton(None, base)
-    edges, blocks = [base.edges[0]], []
+    edges = [base.edges[0]]
+    blocks: list[Array] = []
     jets, width = guess.jets_at(base.edges[:1])[:, 0], (base.edges[-1] - base.edges[0]) / 4
 
     def so_far() -> State:

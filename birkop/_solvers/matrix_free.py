@@ -44,7 +44,7 @@ def gmres(
         if converged or not length:
             break
         basis.append(vector / length)
-    return sum(weight * column for weight, column in zip(weights, basis)), step, converged
+    return weights @ np.array(basis[:step]), step, converged
 
 
 class MatrixFreeSolver:
@@ -92,8 +92,8 @@ class MatrixFreeSolver:
         unknowns, previous = self._precondition(rhs), np.inf
         for _ in range(4):
             residual = rhs - self._scaled(self.system.apply(unknowns))
-            size = np.linalg.norm(residual)
-            floor = 4e-16 * (np.linalg.norm(rhs) + np.linalg.norm(unknowns))
+            size = float(np.linalg.norm(residual))
+            floor = 4e-16 * float(np.linalg.norm(rhs) + np.linalg.norm(unknowns))
             # Rounding hides a small smooth error in the norm, and the coarse solve still finds it.
             if size <= 8 * floor or size > previous / 4:
                 break

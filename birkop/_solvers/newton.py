@@ -66,8 +66,8 @@ class Newton:
                 raise Stalled("the equations or their derivatives are NaN or infinite there", state)
             if not planned:
                 planned = True
-                if (finer := self._plan(state, system)) is not collocation:
-                    state = state.moved(finer)
+                if (fitted := self._plan(state, system)) is not collocation:
+                    state = state.moved(fitted)
                     continue
             self.steps += 1
             advance(f"Newton step {self.steps}")

@@ -163,7 +163,8 @@ def disagreement(first: Spectrum, second: Spectrum) -> tuple[list[Any], list[Any
     ar = first.matrices.collocation.ar
     finer = second.matrices.collocation
     candidates = list(second.pairs)
-    values, modes = [], []
+    values: list[Any] = []
+    modes: list[Any] = []
     for pair in first.pairs:
         if not candidates:
             return values + [np.inf] * len(first.pairs), modes + [np.inf] * len(first.pairs)

@@ -172,6 +172,8 @@ def collect(root: Node) -> Node:
     monomials: dict[tuple[int, ...], list[Node]] = {}
     stack, count = [(Fraction(1), root)], 0
     while stack:
+        if count > 50_000:  # shared parts, which would multiply out without end
+            return root
         weight, node = stack.pop()
         factors = []
         for factor in n.operands(node, "mul"):

@@ -70,6 +70,7 @@ class _Finder:
         self.seams: Array = np.empty(0)
         self.centres: list[Array] = []
         self.seen: set[Node] = set()
+        self.lines: dict[Node, list[float]] = {}
 
     def probes(self) -> Array:
         if not self.centres:
@@ -135,10 +136,7 @@ class _Finder:
         if not steep:
             return
         self.centres.append(ends)
-        for part in n.postorder([node]):
-            if part.degree == 1 and not part.flags & n.COMPLEX:
-                offset, slope = self._line(part, shadow)
-                self.centres.append(np.array([-offset / slope] if slope else []))
+        self.centres.append(np.array(self._linear_zeros(node)))
         pieces = self._approximate(node) if node.degree > 1 else None
         if pieces is not None:
             real = pieces.with_coef(pieces.coef.real)
@@ -174,24 +172,40 @@ class _Finder:
             return ar.array([(-offset / slope).real + 0])
         pieces = self._approximate(node)
         found = self._sign_changes(node) if pieces is None else roots(pieces)
-        if ar.dps:
-            return self._sharpen(node, found)
-        # A root of the series is good to some ulps; a jump must be at the function's own.
         sample = sampler([node])
-        scale = self.breaks[-1] - self.breaks[0]
-        for i, root in enumerate(found):
-            if abs(root) < 1e-7 * scale and sample(np.zeros(1), ar)[0, 0] == 0:
-                found[i] = 0
-                continue
-            bracket = np.clip(root + np.array([-1e-9, 1e-9]) * scale, *self.breaks[[0, -1]])
-            values = sample(bracket, ar)[0]
-            if values.dtype.kind == "f" and np.sign(values).prod() < 0:
-                found[i] = _bisect(sample, *bracket, ar)
-        return found
+        found = np.array([zero for root in found for zero in self._pin_down(node, sample, root)])
+        return self._sharpen(node, found) if ar.dps else found
+
+    def _pin_down(self, node: Node, sample: Sampler, root: float) -> list[float]:
+        """The function's own sign changes near a root of its series, which may be two."""
+        shadow = self.ar.shadow
+        a, b = shadow.array(self.breaks[[0, -1]])
+        inner = [zero for zero in self._linear_zeros(node) if abs(zero - root) < 1e-6 * (b - a)]
+        steps = (b - a) * 10.0 ** -np.arange(6, 17)
+        near = np.array([root, *inner])[:, None] + np.concatenate([-steps, [0], steps])
+        points = np.unique(np.clip(near, a, b))
+        values = sample(points, shadow)[0]
+        if values.dtype.kind == "c":
+            return [root]
+        if abs(root) < 1e-7 * (b - a) and a <= 0 <= b and sample(np.zeros(1), shadow)[0, 0] == 0:
+            return [0.0]
+        points, signs = points[values != 0], np.sign(values[values != 0])
+        cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+        if not 0 < len(cells) <= 2:  # it touches zero, or rounding makes it flicker there
+            return inner[:1] or [root]
+        return [_bisect(sample, points[i], points[i + 1], shadow) for i in cells]
+
+    def _linear_zeros(self, node: Node) -> list[float]:
+        """The zeros of the linear parts, about which narrow features are usually written."""
+        if node not in self.lines:
+            parts = [p for p in n.postorder([node]) if p.degree == 1 and not p.flags & n.COMPLEX]
+            lines = [self._line(part, self.ar.shadow) for part in parts]
+            self.lines[node] = [-offset / slope for offset, slope in lines if slope]
+        return self.lines[node]
 
     def _sign_changes(self, node: Node) -> Array:
         shadow, sample = self.ar.shadow, sampler([node])
-        points = np.linspace(*shadow.array(self.breaks[[0, -1]]), 4098)[1:-1]
+        points = np.linspace(float(self.breaks[0]), float(self.breaks[-1]), 4098)[1:-1]
         signs = np.sign(sample(points, shadow)[0].real)
         cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)
         return np.array([_bisect(sample, points[i], points[i + 1], shadow) for i in cells])

@@ -170,11 +170,15 @@ def postorder(roots: Iterable[Node], enter: Callable[[Node], Any] | None = None)
 
 
 def operands(node: Node, op: str) -> list[Node]:
-    """The terms of a sum, or the factors of a product, from left to right."""
-    found, stack = [], [node]
+    """The terms of a sum, or the factors of a product, from left to right.
+
+    A part that occurs again stays whole, or a tree that shares its parts would take forever.
+    """
+    found, stack, opened = [], [node], set()
     while stack:
         node = stack.pop()
-        if node.op == op:
+        if node.op == op and node not in opened:
+            opened.add(node)
             stack.extend(reversed(node.args))
         else:
             found.append(node)
