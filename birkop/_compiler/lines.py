@@ -48,11 +48,14 @@ class Lines:
             for _, panels, k, weights in parts:
                 row[panels] += weights @ element.series_table[:, k].T
         self._rows = rows.reshape(-1, self.size)
-        order = dynamics.order
+        order = element.orders[0]
         self._ends = element.end_table[:, :order].reshape(-1, element.width).T.astype(self.dtype)
         # Where each residual of `dynamics.conditions` is among the rows of G.
-        fluxes = np.searchsorted(edges, dynamics.flux_breaks)[:, None] * order + np.arange(order)
-        self._places = [*range(order), *fluxes.ravel().tolist()]
+        starts = np.append(0, np.searchsorted(edges, dynamics.flux_breaks)) * order
+        self._places = (starts[:, None] + np.arange(dynamics.order)).ravel().tolist()
+
+    def on(self, edges: Array) -> Lines:
+        return type(self)(self.dynamics, edges, self.element)
 
     def _measure(self, atom: Node) -> tuple[list[Term], Any]:
         """A point value or integral as weights on the jets' series, and a constant."""
@@ -62,7 +65,7 @@ class Lines:
             points = map_nodes(grid.nodes, edges[:-1], edges[1:])
             weights = stack(self.dynamics.weights[atom](DOUBLE, {X: points}), points.shape, DOUBLE)
             weights = weights * self.half[:, None] * grid.weights
-            moments = grid.to_functional(weights[:-1] * self.stretch.T[:, :, None])
+            moments = grid.to_functional(weights[:-1] * self.stretch.T[: len(weights) - 1, :, None])
             parts = [Term(0, slice(None), k, m[:, : element.length]) for k, m in enumerate(moments)]
             return parts, weights[-1].sum()
         point, k = self.dynamics.points[atom.args[1]], atom.args[0].order
@@ -105,7 +108,7 @@ class Lines:
 
     def constraints(self, states: Array, times: Array) -> Array:
         """Shape (S, size - count): G, which is the conditions and then the joins."""
-        order = self.dynamics.order
+        order = self.element.orders[0]
         result = np.empty((len(times), self.panels * order), self.dtype)
         if self.panels > 1:
             ends = states.reshape(-1, self.element.width) @ self._ends
@@ -118,29 +121,29 @@ class Lines:
 
     def jacobian(self, state: Array, time: float, program: Program | None = None) -> LinearSystem:
         """The derivatives of F and G. `program` gives other coefficients for the jets."""
-        order, table, times = self.dynamics.order, self.dynamics.conditions, np.array([time])
+        order, table, times = self.element.orders[0], self.dynamics.conditions, np.array([time])
         outputs = self._run(program or self.dynamics.slopes, state[None], times)
         coefficients = _finite(stack(outputs, (1, *self.nodes.shape), DOUBLE)[:, 0])
         links, k = np.zeros((self.panels - 1, order, 2, order + 1), self.dtype), np.arange(order)
         links[:, k, 0, k], links[:, k, 1, k] = -self.stretch[:-1, k], self.stretch[1:, k]
-        links[np.array(self._places[order:], int) // max(order, 1) - 1] = 0
+        links.reshape(-1, 2, order + 1)[[p - order for p in self._places if p >= order]] = 0
         terms = []
         slopes = table.slopes_only(DOUBLE, self._condition_inputs(state[None], times))
         for (i, atom), slope in zip(table.entries, map(_finite, slopes)):
             for _, panels, jet, weights in self._parts[self.atoms.index(atom)]:
-                if i < order:
+                if self._places[i] < order:
                     terms.append(Term(i, panels, jet, weights * slope))
                 else:
                     edge, level = divmod(self._places[i] - order, order)
                     weight = slope.item() * self.stretch[panels.start, jet]
                     links[edge, level, panels.start - edge, jet] += weight
-        entries = [(0, jet) for jet in range(order + 1)]
-        coefficients = (coefficients * self.stretch.T[:, :, None]).astype(self.dtype)
+        entries = [(0, jet) for jet in range(len(coefficients))]
+        coefficients = (coefficients * self.stretch.T[: len(entries), :, None]).astype(self.dtype)
         return LinearSystem(self.element, entries, coefficients, links, terms, order)
 
     def leading(self, jacobian: LinearSystem) -> Array:
         """The highest derivative's coefficient at the nodes."""
-        return jacobian.coefficients[-1] / self.stretch[:, -1:]
+        return jacobian.coefficients[-1] / self.stretch[:, self.dynamics.order, None]
 
     def shifted(self, jacobian: LinearSystem, shift: complex) -> LinearSystem:
         """shift M - dF, bordered by dG."""

@@ -21,7 +21,7 @@ from .._symbolic.expr import Expr
 from .checking import SCHEMES, Run
 from .trajectory import Trajectory, read_time
 
-_MAX_N = 2**12
+_MAX_N = 2**11
 _MAX_STEPS = 10**9
 
 

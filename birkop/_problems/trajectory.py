@@ -103,14 +103,9 @@ class Trajectory:
         label = "|u|" if np.iscomplexobj(values) else "u"
         values = np.abs(values) if np.iscomplexobj(values) else values
         if ax.name == "3d":
+            style = style if "c" in style else {"color": "C0"} | style
             for time, row in zip(self._times, values):
-                ax.plot(
-                    points,
-                    np.full(len(points), time),
-                    row,
-                    **({"c": "C0"} if not {"c", "color"} & set(style) else {}),
-                    **style,
-                )
+                ax.plot(points, np.full(len(points), time), row, **style)
             ax.set(xlabel="x", ylabel="t", zlabel=label)
         elif len(self) <= _MOST_CURVES:
             for time, row in zip(self._times, values):

@@ -10,10 +10,11 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array
 from .._compiler.dynamics import Dynamics
 from .._compiler.lines import Lines
+from .._compiler.upwind import LiftedElement, UpwindLines
 from .._fun.info import Info
 from .._fun.pieces import Pieces
-from .._spectral.element import Element, element
-from .._spectral.points import choose_points
+from .._spectral.element import element
+from .._spectral.points import CGL, choose_points
 
 
 class Plan(NamedTuple):
@@ -33,12 +34,6 @@ class Plan(NamedTuple):
     n: int | None = None
     dt: float | None = None
     level: int = 0
-
-    def element(self, order: int) -> Element:
-        if self.n is not None:
-            return element(choose_points("cgl"), self.n - 1, (order,), 0, DOUBLE)
-        # Gauss-Legendre collocation evolves a solution's moments exactly, however rough it is.
-        return element(choose_points("lg"), 32 + 8 * self.level, (order,), 0, DOUBLE)
 
 
 class Frame(NamedTuple):
@@ -70,9 +65,16 @@ class History:
         self.frames.append(Frame(float(time), lines.pieces(state), info))
 
 
-def fixed_lines(dynamics: Dynamics, plan: Plan) -> Lines:
-    """The paper's scheme: one polynomial between breaks."""
-    return Lines(dynamics, dynamics.mesh.breaks, plan.element(dynamics.order))
+def plain_lines(dynamics: Dynamics, plan: Plan) -> Lines:
+    """With `n`, the paper's scheme between breaks; otherwise the coarsest mesh for the data."""
+    orders, edges = (dynamics.order,), dynamics.mesh.edges
+    if plan.n is not None:
+        return Lines(dynamics, dynamics.mesh.breaks, element(CGL, plan.n - 1, orders, 0, DOUBLE))
+    # Gauss-Legendre collocation evolves a solution's moments exactly, however rough it is.
+    points, size = choose_points("lg"), 32 + 8 * plan.level
+    if dynamics.order == 1:
+        return UpwindLines(dynamics, edges, LiftedElement(points, size, (2,), 0, DOUBLE))
+    return Lines(dynamics, edges, element(points, size, orders, 0, DOUBLE))
 
 
 def starting_point(lines: Lines, start: Pieces, interpolate: bool) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from .._fun.pieces import Pieces
 from .._symbolic import nodes as n
 from .._symbolic.calculus import collect
 from .._symbolic.program import Program
-from .history import History, Plan, fixed_lines, starting_point
+from .history import History, Plan, plain_lines, starting_point
 from .radau import Radau, Shifted
 
 _BATCH = 64  # steps between looks at the solution's size
@@ -31,9 +31,9 @@ def march(
     """
     linear, rest = _split(dynamics)
     if plan.n is not None:
-        return _Leapfrog(fixed_lines(dynamics, plan), linear, rest, plan).run(start, times, report)
+        return _Leapfrog(plain_lines(dynamics, plan), linear, rest, plan).run(start, times, report)
     for size in _SIZES:
-        lines = fixed_lines(dynamics, plan._replace(n=size))
+        lines = plain_lines(dynamics, plan._replace(n=size))
         # Finer detail than the steps can follow is not worth a finer grid.
         wanted = max(plan.goal, min((plan.dt or 0) / times[-1], 1e-3) ** 2 / 100)
         scheme = _Leapfrog(lines, linear, rest, plan, wanted, size < _SIZES[-1])

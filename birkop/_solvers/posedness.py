@@ -12,6 +12,7 @@ from .._fun.pieces import Pieces, merge_edges
 from .._spectral.grid import gauss_grid, map_nodes
 from .._symbolic import nodes as n
 from .._symbolic.program import Program, stack
+from .history import Plan, plain_lines
 
 
 def growth(leading: Array, order: int) -> Array:
@@ -36,6 +37,7 @@ def require_well_posed(dynamics: Dynamics, start: Pieces, end: float) -> None:
             "the backward heat equation. Check its sign: the expression is the right-hand side of "
             "u_t = ..., so u.diff(2) and -u.diff(4) are the ones that diffuse"
         )
+    _require_independent(dynamics, end)
     left = _conditions_on_the_left(dynamics)
     signs = np.unique(np.sign((leading * 1j ** (order - 1)).real)) if order % 2 else [1]
     if left is None or len(signs) > 1 or not np.abs(leading).min() > np.abs(leading).max() * 1e-2:
@@ -51,7 +53,9 @@ def require_well_posed(dynamics: Dynamics, start: Pieces, end: float) -> None:
 
 def _first_coefficient(dynamics: Dynamics, start: Pieces, time: float) -> Array:
     """The highest derivative's coefficient in the initial data, at many points."""
-    edges = merge_edges(dynamics.mesh.edges, np.linspace(*start.edges[[0, -1]], 9), DOUBLE)
+    edges = merge_edges(
+        dynamics.mesh.edges, np.linspace(start.edges[0], start.edges[-1], 9), DOUBLE
+    )
     points = map_nodes(gauss_grid(32, DOUBLE).nodes, edges[:-1], edges[1:]).ravel()
     inputs = {jet: start.derivative(k)(points) for k, jet in enumerate(dynamics.jets)}
     program = Program([dynamics.tree, dynamics.slope_trees[-1]])
@@ -63,6 +67,20 @@ def _first_coefficient(dynamics: Dynamics, start: Pieces, time: float) -> Array:
             "equation's data, and that the initial data lie where the equation is defined"
         )
     return np.where(np.isfinite(leading), leading, 0)
+
+
+def _require_independent(dynamics: Dynamics, end: float) -> None:
+    if not dynamics.order or not all(dynamics.conditions.linear):
+        return
+    lines = plain_lines(dynamics, Plan(0.0, n=16))
+    rows = lines.jacobian(np.zeros(lines.size), end * 0.618, Program([n.ONE])).condition_rows()
+    rows = rows.reshape(dynamics.order, -1)
+    rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+    if np.isfinite(rows).all() and np.linalg.svd(rows, compute_uv=False)[-1] < 1e-13:
+        raise IllPosedError(
+            "the conditions are not independent: one follows from the others or contradicts them, "
+            "so it has to be replaced"
+        )
 
 
 def _conditions_on_the_left(dynamics: Dynamics) -> int | None:

@@ -34,7 +34,8 @@ class Tableau:
     """
 
     def __init__(self, stages: int, imaginary: bool) -> None:
-        self.times = np.append((roots_jacobi(stages - 1, 1, 0)[0] + 1) / 2, 1)
+        inner = roots_jacobi(stages - 1, 1, 0)[0] if stages > 1 else np.empty(0)
+        self.times = np.append((inner + 1) / 2, 1)
         self.knots = np.append(0, self.times)
         gaps = self.knots[:, None] - self.knots + np.eye(stages + 1)
         products = gaps.prod(axis=1)
@@ -141,7 +142,8 @@ class Radau:
         lines, method, count = self.lines, self.tableau, len(times)
         at_nodes, best, last = lines.jet(states).reshape(count, -1), states, np.inf
         exact = lines.dynamics.constant_slopes and abs(length - self.length) <= 1e-11 * length
-        for self.iterations in range(1, 13):  # noqa: B020 (the count outlives the loop)
+        for iteration in range(1, 13):
+            self.iterations = iteration
             defect = lines.rate(states, times) - method.slopes[1:] @ (at_nodes - values) / length
             rows = method.forward @ np.concatenate([defect, -lines.constraints(states, times)], 1)
             real = lines.dtype is float
@@ -156,11 +158,12 @@ class Radau:
             if not ratio < 0.7:  # at rounding level, corrections stop shrinking
                 noise = 1e-6 if lines.dynamics.constant_slopes else max(accuracy * 100, 1e-12)
                 return (states, True) if size <= noise else (best, False)
-            if self.iterations == 1:
+            if iteration == 1:
                 ratio = 1e-10 if exact else 0.5
             if size * ratio / (1 - ratio) <= max(accuracy, _ROUNDING):
                 return states, True
-            best, last = states if self.iterations > 1 else best, size
+            # With one stage the Jacobian is exact, so even the first correction is to be trusted.
+            best, last = states if iteration > 1 or count == 1 else best, size
         return best, False
 
     def defect(self, step: Step, state: Array, values: Array, time: float) -> Array:

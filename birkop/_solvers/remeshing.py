@@ -5,21 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from .._arithmetic import Array
-from .._compiler.dynamics import Dynamics, spaced
+from .._compiler.dynamics import spaced
 from .._compiler.lines import Lines
 from .._fun.pieces import Pieces
-from .._spectral.element import Element
 
 MOST_PANELS = 256
 
 
-def first_lines(dynamics: Dynamics, element: Element, start: Pieces, allowed: float) -> Lines:
+def fitted(lines: Lines, start: Pieces, allowed: float) -> Lines:
     """A mesh that resolves the initial data, but for their singularities."""
-    edges = dynamics.mesh.edges
+    edges = lines.edges
     narrowest = (edges[-1] - edges[0]) * 1e-4
     edges = spaced(edges, _corners(start, allowed), narrowest)
     while True:
-        lines = Lines(dynamics, edges, element)
+        lines = lines.on(edges)
         edges = split(lines, lines.tails(lines.projected(start)) / allowed, narrowest)
         if len(edges) == len(lines.edges):
             return lines

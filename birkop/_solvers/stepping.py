@@ -13,7 +13,7 @@ from .._compiler.lines import Lines
 from .._compiler.system import LinearSystem
 from .._fun.pieces import Pieces
 from . import posedness, remeshing
-from .history import History, Plan, fixed_lines, starting_point
+from .history import History, Plan, plain_lines, starting_point
 from .radau import Radau, Step
 
 _NOISE = 2e-14  # of the largest |u| so far; no tolerance goes below this
@@ -58,6 +58,10 @@ class _Marcher:
     `slack` loosens the tolerances instead. Either way the next level measures the damage.
     """
 
+    radau: Radau
+    state: Array
+    values: Array
+
     def __init__(
         self,
         dynamics: Dynamics,
@@ -71,14 +75,15 @@ class _Marcher:
         self.stages = 3 if plan.dt else 7 if plan.level else 5
         self.time, self.steps, self.slack, self.leeway = 0.0, 0, 1.0, 1.0
         self.scale = self.peak = self.first_scale = float(start.peak())
-        if plan.n is not None:
-            self._use(fixed_lines(dynamics, plan))
-        else:
-            allowed = self._allowed_tail(self.scale) or 1
-            self._use(remeshing.first_lines(dynamics, plan.element(dynamics.order), start, allowed))
-        self.peak = self.peak or self._forcing() * 1e-8
-        self.diffusive = False
+        self.diffusive, self.expected = False, 0.0
         self.checked: LinearSystem | None = None
+        lines = plain_lines(dynamics, plan)
+        if plan.n is None:
+            lines = remeshing.fitted(lines, start, self._allowed_tail(self.scale))
+        self._use(lines)
+        if not self.peak:  # a start from rest has no size of its own to measure errors by
+            self.expected = self._forcing() / 10
+            self.peak = self.expected * 1e-7
         self.wanted = times[-1] / 16
         self._open()
 
@@ -147,27 +152,45 @@ class _Marcher:
         tries = 8 if self.plan.dt else 1
         step = radau.step(self.state, self.values, self.time, end, min(accuracy, 1e-7), tries)
         self._check_direction()
+        untested = bool(self.plan.dt)
+        if step is None and self.opening == _OPENING and (untested or self._is_shortest(length)):
+            # A sudden start changes the Jacobian too much for the stages to share one.
+            step = Radau(self.lines, 1).step(self.state, self.values, self.time, end, 1e-9, 30)
+            untested = True
         if step is None:
-            if self.plan.dt:
-                raise _Stopped(
-                    f"the step from t = {self.time:.6g} did not converge. The solution may blow up "
-                    "there; otherwise take a smaller dt, or leave dt out"
-                )
-            self.wanted, radau.previous = length / 3, None
-            self.shortest = min(self.shortest, self.wanted)
+            self._retreat(length)
             return False
         scale = float(np.abs(step.values[-1]).max())
         if scale > _HUGE:
             raise _Stopped(f"the solution blows up: |u| passes {_HUGE:g} at t = {end:.6g}")
-        if not self.plan.dt and not self._accurate(step, max(scale, self.scale)):
+        size = max(scale, self.scale, 0 if self.diffusive else self.expected)
+        if not untested and not self._accurate(step, size):
             return False
-        if self.plan.n is None and not self._resolved(step, max(scale, self.scale)):
+        if self.plan.n is None and not self._resolved(step, size):
             return False
-        self.change = float(np.abs(step.values[-1] - self.values).max())
+        self.change = float(np.abs(step.values[-1] - self.values).max()) / (size or 1)
         self.state, self.values, self.scale = step.states[-1], step.values[-1], scale
         self.peak, self.steps = max(self.peak, scale), self.steps + 1
-        radau.previous, self.opening = step, self.opening - 1
+        radau.previous, self.opening = step if len(step.states) > 1 else None, self.opening - 1
         return True
+
+    def _is_shortest(self, length: float) -> bool:
+        return length <= self.shortest * 1.001
+
+    def _shorten(self, length: float, factor: float) -> None:
+        self.wanted = length * factor
+        if self.opening > 0 and not self._is_shortest(length):
+            self.wanted = max(self.wanted / 3, self.shortest)
+
+    def _retreat(self, length: float) -> None:
+        """Newton's method has failed."""
+        if self.plan.dt:
+            raise _Stopped(
+                f"the step from t = {self.time:.6g} did not converge. The solution may blow up "
+                "there; otherwise take a smaller dt, or leave dt out"
+            )
+        self._shorten(length, 1 / 3)
+        self.shortest, self.radau.previous = min(self.shortest, self.wanted), None
 
     def _check_direction(self) -> None:
         jacobian, order = self.radau.jacobian, self.dynamics.order
@@ -189,16 +212,18 @@ class _Marcher:
         # The estimate is of order s and the step of order 2s - 1, so it may well exceed the goal.
         excess = errors.max() / self._allowed(20, scale)
         factor = 0.85 * max(excess, 1e-9) ** (-1 / (self.stages + 1))
-        if self.opening > 0 and not self.diffusive and self._rippled(step, errors.max() / scale):
-            return False
         if not excess <= 1:
             spread = errors.mean(axis=1) @ self.lines.half / self.lines.half.sum()
             local = spread < errors.max() / 8 or not self.first_scale
-            if self.opening > 0 and local and step.length <= self.shortest * 1.001:
+            if self.opening > 0 and self._rippled(step, errors / scale, local):
+                return False
+            if (
+                self.opening > 0
+                and (local or self.rough and not self.diffusive)
+                and self._is_shortest(step.length)
+            ):
                 return True
-            self.wanted = step.length * (max(factor, 0.1) if self.opening <= 0 else factor / 3)
-            if self.opening > 0 and step.length > self.shortest * 1.001:
-                self.wanted = max(self.wanted, self.shortest)
+            self._shorten(step.length, max(factor, 0.1))
             return False
         if factor > 1.5:  # a smaller gain does not pay for new factors
             self.wanted = max(self.wanted, step.length * min(factor, 5))
@@ -206,19 +231,22 @@ class _Marcher:
             self.wanted = step.length * factor * 0.9
         return True
 
-    def _rippled(self, step: Step, error: float) -> bool:
+    def _rippled(self, step: Step, errors: Array, local: bool) -> bool:
         """See whether shorter steps gain too little, and if so loosen the tolerances to suit."""
+        error, place = float(errors.max()), float(self.lines.nodes.ravel()[errors.argmax()])
         (length, before), self.attempt = self.attempt, (step.length, error)
-        affordable = self.times[-1] / (_PATIENCE << self.plan.level)
-        if self.rough or step.length > min(affordable, length / 1.5) or not 0 < error < 0.1:
+        affordable = min(self.times[-1] / _PATIENCE, self.horizon / 4) / 2**self.plan.level
+        if self.diffusive or self.rough or step.length > affordable or not (local or error < 0.1):
             return False
-        order = math.log(max(before, error) / error) / math.log(length / step.length)
-        if order > 3:
+        order = math.inf
+        if step.length < length / 1.5:
+            order = math.log(max(before, error) / error) / math.log(length / step.length)
+        if order > 3 and not self._is_shortest(step.length):
             return False
-        self.rough, self.wanted = True, affordable
-        expected = error * (affordable / step.length) ** order
+        self.rough, self.wanted, self.shortest = True, affordable, affordable
+        expected = error * (affordable / step.length) ** min(order, 1)
         self.slack = max(self.slack, 2 * min(expected, _LOOSEST) / (self.plan.goal * 20))
-        self.history.lost = self.history.lost or (self.time, self._roughest(step.states[-1]))
+        self.history.lost = self.history.lost or (self.time, place)
         return True
 
     def _resolved(self, step: Step, scale: float) -> bool:
@@ -227,35 +255,37 @@ class _Marcher:
         tails = lines.tails(lines.pieces(step.states[-1]))
         if tails.max() <= self._allowed_tail(scale):
             return True
-        narrowest = lines.half.sum() * (1e-10 if self.diffusive else 1e-5)
+        # Narrow panels that follow a travelling kink would need steps as short as they are.
+        share = 1e-10 if self.diffusive else 0.02 / 2**self.plan.level if self.rough else 1e-5
+        narrowest = lines.half.sum() * share
         edges = remeshing.split(lines, tails / self._allowed_tail(scale), narrowest)
         if len(edges) > len(lines.edges):
-            self._use(Lines(self.dynamics, edges, lines.element))
+            self._use(lines.on(edges))
             return False
-        if self.opening > 0 and self.diffusive:
+        if self.opening > 0 and self.diffusive and lines.panels < remeshing.MOST_PANELS:
             return True
         while tails.max() > self._allowed_tail(scale):
-            self._loosen()
+            self._loosen(float(lines.nodes[tails.argmax()].mean()))
         return True
 
-    def _loosen(self) -> None:
-        self.history.lost = self.history.lost or (self.time, self._roughest(self.state))
+    def _loosen(self, place: float) -> None:
+        self.history.lost = self.history.lost or (self.time, place)
         if self.plan.goal * self.slack * 0.1 >= _LOOSEST:
             raise _Stopped(self._singular())
         self.slack *= 10
 
-    def _roughest(self, state: Array) -> float:
-        slopes = np.abs(self.lines.jet(state, self.dynamics.order)).ravel()
+    def _roughest(self) -> float:
+        slopes = np.abs(self.lines.jet(self.state, self.dynamics.order)).ravel()
         return float(self.lines.nodes.ravel()[slopes.argmax()])
 
     def _singular(self) -> str:
-        place = f"t = {self.time:.6g}, near x = {self._roughest(self.state):.4g}"
+        place = f"t = {self.time:.6g}, near x = {self._roughest():.4g}"
         if self.scale > 100 * self.first_scale and self.scale > self.peak / 2 and self.steps > 20:
             return f"the solution blows up at {place}, where |u| has reached {self.scale:.2g}"
         return (
             f"resolution is lost at {place}: the solution forms or carries a jump or another "
             "singularity, or leaves the range where the equation is defined. Smooth the data, or "
-            "add some diffusion"
+            "add diffusion that does not vanish anywhere"
         )
 
     def _review(self) -> None:
@@ -264,18 +294,19 @@ class _Marcher:
             allowed = max(self._allowed_tail(self.scale) / 100, self.peak * _NOISE / 8)
             edges = remeshing.merged(self.lines, self.lines.pieces(self.state), allowed)
             if len(edges) < len(self.lines.edges):
-                self._use(Lines(self.dynamics, edges, self.lines.element))
+                self._use(self.lines.on(edges))
         if self.plan.dt:
             return
         if self.steps >= self.milestone[0] + 1000:
             if self.time - self.milestone[1] < (self.time - self.opened) * 1e-3:
                 raise _Stopped(self._singular())
             self.milestone = self.steps, self.time
-        if self.rough and not self.diffusive and self.steps >= self.checkpoint[0] + 24:
-            needed = (self.times[-1] - self.time) / self.wanted / (_PATIENCE << self.plan.level)
-            stuck = self.wanted < 2 * self.checkpoint[1] and self.change < self.scale * 0.01
-            if stuck and needed > 4 and (needed > 100 or self.plan.goal * self.slack < 1e-4):
-                self._loosen()
-            elif needed < 0.1:
+        rough = self.rough or self.history.lost is not None
+        if rough and not self.diffusive and self.steps >= self.checkpoint[0] + 24:
+            needed = self.times[-1] / self.wanted / (_PATIENCE << self.plan.level)
+            stuck = self.wanted < 2 * self.checkpoint[1] and self.change < 0.01
+            if stuck and needed > 2 and (needed > 100 or self.plan.goal * self.slack < 1e-4):
+                self._loosen(self._roughest())
+            elif needed < 0.25:
                 self.slack = max(self.slack / 10, 1)
             self.checkpoint = self.steps, self.wanted
