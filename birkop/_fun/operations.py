@@ -21,7 +21,7 @@ from .subdivide import Target
 
 _F = TypeVar("_F", bound="Operations")
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+ARITHMETIC_UFUNCS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -30,6 +30,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "power": operator.pow,
     "negative": operator.neg,
     "positive": operator.pos,
+}
+_OPERATORS = ARITHMETIC_UFUNCS | {
     "absolute": abs,
     "fabs": abs,
     "conjugate": lambda u: u.conj(),

@@ -3,25 +3,17 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
+from .._fun.operations import ARITHMETIC_UFUNCS
 from . import printing
 from .nodes import Node
 
 _S = TypeVar("_S", bound="Symbolic")
 
-_UFUNC_OPERATORS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "true_divide": operator.truediv,
-    "power": operator.pow,
-    "negative": operator.neg,
-    "positive": operator.pos,
+_UFUNC_OPERATORS = ARITHMETIC_UFUNCS | {
     "equal": operator.eq,
     "less": operator.lt,
     "less_equal": operator.le,

@@ -51,15 +51,26 @@ def describe(functions: Sequence[Node], edges: Array, ar: Arithmetic, name: str)
 
 def magnitude(root: Node) -> Node:
     """The tree with its sums taken in absolute value: the scale of its rounding error."""
-    sizes: dict[Node, Node] = {}
-    for node in n.postorder([root], lambda node: node.op in ("add", "mul", "div")):
-        if node.op in ("add", "mul"):
-            sizes[node] = n.rebuild(node, [sizes[arg] for arg in node.args])
-        elif node.op == "div":
-            sizes[node] = n.div(sizes[node.args[0]], n.call("abs", node.args[1]))
-        else:
-            sizes[node] = n.number(abs(node.value)) if node.op == "num" else n.call("abs", node)
-    return sizes[root]
+
+    def plain(node: Node) -> Node:
+        return n.number(abs(node.value)) if node.op == "num" else n.call("abs", node)
+
+    def enter(node: Node) -> bool:  # x - c is exact just where it cancels
+        return node.op in ("add", "mul", "div") and bool(node.degree != 1 or node.flags & n.UNKNOWN)
+
+    sizes: dict[Node, Node] = {}  # only where a sum makes it more than the absolute value
+    for node in n.postorder([root], enter):
+        if not enter(node):
+            continue
+        (a, b), (size_a, size_b) = node.args, (sizes.get(arg) for arg in node.args)
+        if node.op == "add":
+            sizes[node] = n.add(size_a or plain(a), size_b or plain(b))
+        elif node.op == "div" and size_a:
+            sizes[node] = n.div(size_a, plain(b))
+        elif node.op == "mul" and (size_a or size_b):
+            pairs = ((size_a, b), (size_b, a))
+            sizes[node] = n.total(n.mul(size, plain(other)) for size, other in pairs if size)
+    return sizes.get(root) or plain(root)
 
 
 class _Finder:
