@@ -178,6 +178,17 @@ def test_ripples_that_never_decay_warn_with_an_honest_error():
     )
 
 
+def test_fast_waves_that_the_steps_wipe_out_count_as_error():
+    def waves(size, k):
+        return exp(-1j * t) * sin(x) + size * exp(-1j * k**2 * t) * sin(k * x)
+
+    E = Evolution(1j * D**2, dirichlet(0), (0, pi))
+    check(E.solve(initially(waves(1e-10, 20)), times=[1]), waves(1e-10, 20))
+    with pytest.warns(AccuracyWarning):
+        sol = E.solve(initially(waves(1e-4, 60)), times=[100])
+    check(sol, waves(1e-4, 60), 1e-3)
+
+
 def test_a_signal_that_enters_with_a_kink_warns():
     with pytest.warns(AccuracyWarning, match="resolution is lost"):
         sol = Evolution(-D, dirichlet(left=sin(t)), (0, 2)).solve(0, times=[1], tol=1e-6)

@@ -91,7 +91,7 @@ class Run:
                 gap = algebra.add(frame.pieces, better.pieces.with_coef(-better.pieces.coef))
                 peak = max(peak, float(better.pieces.peak()))
                 # The factor allows for the finer march's own error, and for a sampled maximum.
-                errors[i] = 2 * gap.peak() + 16 * DOUBLE.eps * peak
+                errors[i] = 2 * gap.peak() + better.dropped + 16 * DOUBLE.eps * peak
         return errors
 
     def _relative(self, history: History, errors: Array) -> Array:

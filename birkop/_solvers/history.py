@@ -37,11 +37,12 @@ class Plan(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The solution at one time."""
+    """The solution at one time, and the size of the waves known to have been `dropped` by then."""
 
     time: float
     pieces: Pieces
     info: Info
+    dropped: float
 
 
 @dataclass
@@ -60,9 +61,11 @@ class History:
     failure: str = ""
     lost: tuple[float, float] | None = None
 
-    def record(self, time: float, lines: Lines, state: Array, scheme: str, steps: int) -> None:
+    def record(
+        self, time: float, lines: Lines, state: Array, scheme: str, steps: int, dropped: float = 0.0
+    ) -> None:
         info = Info(lines.element.points.name, lines.count, scheme, steps)
-        self.frames.append(Frame(float(time), lines.pieces(state), info))
+        self.frames.append(Frame(float(time), lines.pieces(state), info, dropped))
 
 
 def plain_lines(dynamics: Dynamics, plan: Plan) -> Lines:

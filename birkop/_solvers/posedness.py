@@ -25,6 +25,12 @@ def runs_backward(leading: Array, order: int) -> bool:
     return bool(growth(leading, order).max() > 0.01)
 
 
+def drains(dynamics: Dynamics) -> bool:
+    """Whether short waves soon leave through an end, as in KdV with conditions at the ends."""
+    dispersive = dynamics.order > 1 and dynamics.order % 2 == 1
+    return dispersive and _conditions_on_the_left(dynamics) is not None
+
+
 def require_well_posed(dynamics: Dynamics, start: Pieces, end: float) -> None:
     """Refuse undefined data, backward diffusion, and conditions at the wrong end.
 

@@ -176,8 +176,10 @@ class Radau:
         rhs = np.zeros(lines.size, lines.dtype)
         rhs[: lines.count] = lines.rate(state[None], np.array([time]))[0] - slope
         rhs[~np.isfinite(rhs)] = 0  # data may be singular at the very start
-        error = lines.jet(self.factors[0].solve(rhs))[0]
-        if self.previous is None:  # the state is not one that a step gave, so filter once more
-            rhs[: lines.count] = error.ravel() * (self.tableau.shifts[0].real / step.length)
-            error = lines.jet(self.factors[0].solve(rhs))[0]
-        return np.abs(error)
+        return lines.jet(self.factors[0].solve(rhs))[0]
+
+    def slow_part(self, values: Array) -> Array:
+        """Values at the nodes, without the modes that are much faster than the last step."""
+        rhs = np.zeros(self.lines.size, self.lines.dtype)
+        rhs[: self.lines.count] = values.ravel() * (self.tableau.shifts[0].real / self.length)
+        return self.lines.jet(self.factors[0].solve(rhs))[0]

@@ -75,7 +75,8 @@ class _Marcher:
         self.stages = 3 if plan.dt else 7 if plan.level else 5
         self.time, self.steps, self.slack, self.leeway = 0.0, 0, 1.0, 1.0
         self.scale = self.peak = self.first_scale = float(start.peak())
-        self.diffusive, self.expected = False, 0.0
+        self.diffusive, self.expected, self.dropped = False, 0.0, 0.0
+        self.draining = False
         self.checked: LinearSystem | None = None
         lines = plain_lines(dynamics, plan)
         if plan.n is None:
@@ -121,7 +122,7 @@ class _Marcher:
         return self._allowed(0.1 * min(self.slack, 30), scale)
 
     def record(self) -> None:
-        self.history.record(self.time, self.lines, self.state, "radau", self.steps)
+        self.history.record(self.time, self.lines, self.state, "radau", self.steps, self.dropped)
 
     def reach(self, stop: float, jump: bool) -> None:
         """Step to `stop`. If the data jump there, sample them only on either side."""
@@ -168,6 +169,8 @@ class _Marcher:
             return False
         if self.plan.n is None and not self._resolved(step, size):
             return False
+        if self.plan.level and not (self.diffusive or self.draining or untested):
+            self.dropped = max(self.dropped, 3 * self._damped())  # it can take a few steps
         self.change = float(np.abs(step.values[-1] - self.values).max()) / (size or 1)
         self.state, self.values, self.scale = step.states[-1], step.values[-1], scale
         self.peak, self.steps = max(self.peak, scale), self.steps + 1
@@ -208,7 +211,10 @@ class _Marcher:
 
     def _accurate(self, step: Step, scale: float) -> bool:
         """Test a step's local error, and choose the next length."""
-        errors = self.radau.defect(step, self.state, self.values, self.time)
+        defect = self.radau.defect(step, self.state, self.values, self.time)
+        if self.diffusive and self.radau.previous is None:
+            defect = self.radau.slow_part(defect)  # a step is right to damp the rest
+        errors, self.defect = np.abs(defect), defect
         # The estimate is of order s and the step of order 2s - 1, so it may well exceed the goal.
         excess = errors.max() / self._allowed(20, scale)
         factor = 0.85 * max(excess, 1e-9) ** (-1 / (self.stages + 1))
@@ -231,12 +237,27 @@ class _Marcher:
             self.wanted = step.length * factor * 0.9
         return True
 
+    def _damped(self) -> float:
+        """The size of the waves that were too fast for the last step, which has wiped them out.
+
+        Every level may do so alike, and then their difference does not show it. What lies at an
+        end is a mismatch with the conditions, and would have spread over the domain.
+        """
+        lines, fast = self.lines, self.defect
+        for _ in range(4):
+            fast = fast - self.radau.slow_part(fast)
+        sizes, half = np.abs(fast), lines.half.sum()
+        inside = np.abs(lines.nodes - lines.edges[0] - half) < 0.9 * half
+        return float(max(sizes[inside].max(), sizes.mean(axis=1) @ lines.half / half))
+
     def _rippled(self, step: Step, errors: Array, local: bool) -> bool:
         """See whether shorter steps gain too little, and if so loosen the tolerances to suit."""
         error, place = float(errors.max()), float(self.lines.nodes.ravel()[errors.argmax()])
         (length, before), self.attempt = self.attempt, (step.length, error)
         affordable = min(self.times[-1] / _PATIENCE, self.horizon / 4) / 2**self.plan.level
-        if self.diffusive or self.rough or step.length > affordable or not (local or error < 0.1):
+        if self.diffusive or self.rough or not (local or error < 0.1):
+            return False
+        if step.length > affordable / (1 if local else 16):  # a fast smooth wave is worth more
             return False
         order = math.inf
         if step.length < length / 1.5:
@@ -244,6 +265,7 @@ class _Marcher:
         if order > 3 and not self._is_shortest(step.length):
             return False
         self.rough, self.wanted, self.shortest = True, affordable, affordable
+        self.draining = local and posedness.drains(self.dynamics)
         expected = error * (affordable / step.length) ** min(order, 1)
         self.slack = max(self.slack, 2 * min(expected, _LOOSEST) / (self.plan.goal * 20))
         self.history.lost = self.history.lost or (self.time, place)
@@ -301,12 +323,20 @@ class _Marcher:
             if self.time - self.milestone[1] < (self.time - self.opened) * 1e-3:
                 raise _Stopped(self._singular())
             self.milestone = self.steps, self.time
-        rough = self.rough or self.history.lost is not None
-        if rough and not self.diffusive and self.steps >= self.checkpoint[0] + 24:
-            needed = self.times[-1] / self.wanted / (_PATIENCE << self.plan.level)
-            stuck = self.wanted < 2 * self.checkpoint[1] and self.change < 0.01
-            if stuck and needed > 2 and (needed > 100 or self.plan.goal * self.slack < 1e-4):
-                self._loosen(self._roughest())
-            elif needed < 0.25:
-                self.slack = max(self.slack / 10, 1)
-            self.checkpoint = self.steps, self.wanted
+        if not self.diffusive and self.steps >= self.checkpoint[0] + 24:
+            self._ration()
+
+    def _ration(self) -> None:
+        """Give up small ripples that would take too many steps, and tighten once they are gone."""
+        needed = self.times[-1] / self.wanted / (_PATIENCE << self.plan.level)
+        stuck = self.wanted < 2 * self.checkpoint[1] and self.change < 0.01
+        if self.rough or self.history.lost is not None:
+            tight = self.plan.goal * self.slack < 1e-4
+            hurry = needed > 100 or needed > 2 and tight
+        else:
+            hurry = needed > 30 and self.steps > _PATIENCE and self.dynamics.order > 0
+        if stuck and hurry:
+            self._loosen(self._roughest())
+        elif needed < 0.25:
+            self.slack = max(self.slack / 10, 1)
+        self.checkpoint = self.steps, self.wanted
