@@ -74,9 +74,9 @@ with warnings.catch_warnings(record=True) as caught:
     rough = hard.solve(0)
 print(caught[0].message)
 
-report = hard.verify(rough, 0, dps=30)
+report = hard.verify(rough, 0, dps=20)
 print(f"estimated error {rough.error:.1e}, true error {report.error:.1e}")
-print("u(1/2) =", mpmath.nstr(report.reference("0.5"), 25))
+print("u(1/2) =", mpmath.nstr(report.reference("0.5"), 20))
 
 # %% [markdown]
 # ## Exact inputs
