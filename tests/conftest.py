@@ -1,3 +1,8 @@
+import os
+
+# The tests run in several processes, whose BLAS threads would only get in each other's way.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import matplotlib
 from hypothesis import HealthCheck, settings
 

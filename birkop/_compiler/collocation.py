@@ -11,6 +11,7 @@ from .._arithmetic import Array
 from .._fun.pieces import Pieces
 from .._spectral.element import Element
 from .._spectral.grid import gauss_grid, map_nodes, to_reference
+from .._spectral.series import vandermonde
 from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
 from .._symbolic.program import stack
@@ -66,7 +67,7 @@ class Collocation:
     def residual(self, unknowns: Array) -> Array:
         series, jets = self._jets(unknowns)
         equations = self.form.equations.values(self.ar, self.inputs(self.nodes, jets))
-        return self._rows(self._conditions(series)[0], equations, self._joins(series)[0])
+        return self._rows(self.conditions(series)[0], equations, self._joins(series)[0])
 
     def linearise(self, unknowns: Array | None) -> tuple[LinearSystem, Array]:
         """The Jacobian and the residual."""
@@ -75,13 +76,14 @@ class Collocation:
         outputs = form.equations.with_slopes(self.ar, self.inputs(self.nodes, jets))
         coefficients = stack(outputs[count:], self.nodes.shape, self.ar)
         coefficients *= self._entry_factors
-        (conditions, terms), (joins, links) = self._conditions(series), self._joins(series)
+        (conditions, terms), (joins, links) = self.conditions(series), self._joins(series)
         system = LinearSystem(
             self.element, self.entries, coefficients, links, terms, len(conditions)
         )
         return system, self._rows(conditions, outputs[:count], joins)
 
-    def _conditions(self, series: Array | None) -> tuple[Array, list[Term]]:
+    def conditions(self, series: Array | None) -> tuple[Array, list[Term]]:
+        """The conditions' residuals and their linearisation."""
         if not all(self.form.linear_conditions):
             return evaluate_conditions(self, series, True)
         offsets, terms = self._fixed_conditions
@@ -150,6 +152,9 @@ class State(NamedTuple):
         series = old.element.series(self.unknowns) * old.stretch[:, :, None]
         panels = np.searchsorted(edges[1:-1], points)
         local = to_reference(points, edges[panels], edges[panels + 1])
+        if not old.ar.dps and len(points) * old.element.length < 50_000:
+            table = vandermonde(local, old.element.length, old.ar)  # shared by the jets
+            return (series[panels] @ table[:, :, None])[:, :, 0].T
         rows = (panels * count + np.arange(count)[:, None]).ravel()
         flat = series.reshape(-1, series.shape[2])
         return old.ar.chebval(flat, rows, np.tile(local, count)).reshape(count, -1)

@@ -154,4 +154,4 @@ def merge_edges(edges: Array, more: Array, ar: Arithmetic) -> Array:
     above = np.searchsorted(edges, more)
     distinct = (edges[above] - more > slack) & (more - edges[above - 1] > slack)
     distinct[1:] &= more[1:] - more[:-1] > slack[1:]
-    return np.insert(edges, above[distinct], more[distinct])
+    return np.sort(np.concatenate([edges, more[distinct]]))

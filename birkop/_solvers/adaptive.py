@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Outcome:
         ar = self.state.collocation.ar
         return ar.array(self.estimate.rounding + self.estimate.truncation) * ar.eps
 
-    @property
+    @cached_property
     def scales(self) -> Array:
         """What each error is measured against. An unknown near zero borrows the largest."""
         scale = self.estimate.scale

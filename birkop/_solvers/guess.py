@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import DOUBLE, Array
 from .._compiler.collocation import Collocation, State
-from .._compiler.conditions import evaluate_conditions
 from .._compiler.mesh import Mesh
 from .._fun.pieces import Pieces
 from .._spectral.grid import gauss_grid
@@ -77,21 +77,16 @@ def _polynomials(
     for i, (name, first, order) in enumerate(zip(names, element.first_jet, orders)):
         count = 1 if name in form.numbers else min(order + 4, element.size, longest)
         jets = np.zeros((count, element.jets, element.length))
-        jets[:, first, :count] = np.eye(count)
-        for jet in range(first, first + order):
-            jets[:, jet + 1] = pad(differentiate(jets[:, jet], ar), element.length, ar)
+        own = slice(first, first + order + 1)
+        jets[:, own, :count] = _chebyshev_jets(count, order)
         if name in guess:
             given = state_of(whole, [guess[name]] * len(names)).unknowns
-            series[:, first : first + order + 1] = element.series(given)[
-                :, first : first + order + 1
-            ]
+            series[:, own] = element.series(given)[:, own]
         elif name in form.numbers:
             series += number * jets[0]
-        else:
+        elif level:
             even = min(max(order + order % 2, 2), count - 1)
-            series += level * jets[0] - bump / 2 * (-1) ** (even // 2 + 1) * jets[even] / 2 ** (
-                even - 2
-            )
+            series += level * jets[0] + bump * (-1) ** (even // 2) * jets[even] / 2 ** (even - 1)
         if name not in guess:
             # Weights make the least-squares correction prefer the lowest degrees.
             weights = 1e-3 ** np.maximum(np.arange(count) - max(order - 1, 0), 0)
@@ -103,9 +98,20 @@ def _polynomials(
     return {name: Pieces(ends, c, ar) for name, c in coef.items()}
 
 
+@lru_cache(maxsize=32)
+def _chebyshev_jets(count: int, order: int) -> Array:
+    """Shape (count, order + 1, count): the series of T_j and its derivatives."""
+    jets = [np.eye(count)]
+    for _ in range(order):
+        jets.append(pad(differentiate(jets[-1], DOUBLE), count, DOUBLE))
+    return np.stack(jets, axis=1)
+
+
 def _correction(whole: Collocation, series: Array, basis: Array) -> Array:
     """The least combination of the basis that makes the linear conditions hold."""
-    residual, terms = evaluate_conditions(whole, series, True)
+    residual, terms = whole.conditions(series)
+    if not residual.any():
+        return np.zeros(1)
     linear = np.array(whole.form.linear_conditions, bool)
     matrix = whole.ar.zeros((len(residual), len(basis)), *(term.weights for term in terms))
     for condition, _, jet, weights in terms:
@@ -116,4 +122,4 @@ def _correction(whole: Collocation, series: Array, basis: Array) -> Array:
         return np.zeros(1)
     scaled = matrix[usable] / norms[usable, None]
     amounts = np.linalg.lstsq(scaled, -residual[usable] / norms[usable], rcond=1e-13)[0]
-    return np.tensordot(amounts, basis, 1)
+    return (amounts @ basis.reshape(len(basis), -1)).reshape(basis.shape[1:])

@@ -46,6 +46,7 @@ class Newton:
     base: Mesh
     steps: int = 0
     remeshes: int = 0
+    latest: tuple[State, Array] | None = None
     finest: float = 1e-15  # the relative tail to aim at, once, when nearly converged
 
     def converge(
@@ -105,7 +106,7 @@ class Newton:
                 start, state = 0, State(collocation, unknowns * 0)  # try the zero solution itself
             elif damping == 1 and remaining < max(0.02 * size, 1e-15):
                 state, done = _finish(state, solver, norm, found.check, size, tolerance)
-                if done and _holds(system, state.unknowns, collocation.residual(state.unknowns)):
+                if done and _holds(system, state.unknowns, self._residual(state)):
                     return state, solver
                 last = None
         raise Stalled(f"it did not converge in {limit} steps", state)
@@ -144,9 +145,15 @@ class Newton:
                 finer = resolution.refined(current, cuts, decay, grading, self.base)
         return None if finer is current else finer
 
+    def _residual(self, state: State) -> Array:
+        """The test of convergence and the estimate need the same one."""
+        if self.latest is None or self.latest[0] is not state:
+            self.latest = state, state.collocation.residual(state.unknowns)
+        return self.latest[1]
+
     def outcome(self, state: State, solver: DirectSolver) -> Outcome:
         """The estimate for a converged state, given the last Jacobian."""
-        residual = state.collocation.residual(state.unknowns)
+        residual = self._residual(state)
         load = solver.scaled.apply(state.unknowns) * solver.norms - residual
         return solved(state, solver, estimate(state, solver, residual, load), self.steps)
 

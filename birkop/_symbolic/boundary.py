@@ -55,6 +55,8 @@ class Boundary:
 
 def _data(value: Any, kind: str) -> Node:
     node = require_node(value, f"a value in {kind}")
+    if hasattr(value, "_tree_name"):  # a bare `sin`: the problem decides whether it is of x or of t
+        node = n.call(value._tree_name, n.make("var", (), "~s"))
     if node.flags & n.FIELD:
         raise ProblemError(
             f"a value in {kind} cannot contain an unknown function; write the condition as an "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import polynomial
 
-from .._arithmetic import Arithmetic, Array
+from .._arithmetic import Arithmetic
 from .._arithmetic.decimals import warn_if_rounded
 from .._errors import PrecisionError, ProblemError
 from .._fun.arguments import clip_to_domain
@@ -86,28 +87,25 @@ SERIES_CLASSES = tuple(_FAMILIES)
 class SeriesSource(Source):
     """A derivative of a `numpy.polynomial` series, whose own methods drop to double precision."""
 
-    def __init__(self, series: Any, order: int = 0) -> None:
-        self.series, self.order = series.copy(), order
-        self.name = type(series).__name__ + "'" * order
+    def __init__(self, series: Any) -> None:
+        # Its parts rather than the series itself, which old versions of NumPy cannot pickle.
+        self.kind = next(kind for kind in _FAMILIES if isinstance(series, kind))
+        self.parts = [part.tolist() for part in (series.coef, series.domain, series.window)]
+        self.name, self.order = self.kind.__name__, 0
         coef = np.asarray(series.coef, complex)
         if not np.isfinite(coef).all():
             raise ProblemError(f"the coefficients of this {self.name} series must be finite")
         self.flags = n.COMPLEX * bool(coef.imag.any())
 
     def check_digits(self, ar: Arithmetic) -> None:
-        for value in (*self.series.coef, *self.series.domain):
+        for value in self.parts[0] + self.parts[1]:
             warn_if_rounded(value)
 
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
-        series = self.series
-        derive, recurrence = next(f for kind, f in _FAMILIES.items() if isinstance(series, kind))
-
-        def numbers(given: Array) -> Array:
-            return ar.array([ar.number(value) for value in given.tolist()])
-
-        (left, right), (low, high) = numbers(series.domain), numbers(series.window)
+        derive, recurrence = _FAMILIES[self.kind]
+        coef, (left, right), (low, high) = (ar.array([*map(ar.number, p)]) for p in self.parts)
         stretch = (high - low) / (right - left)
-        coef = derive(numbers(series.coef), self.order) * stretch**self.order
+        coef = derive(coef, self.order) * stretch**self.order
         s = np.atleast_1d(values[0]) * stretch + (low - left * stretch)
         previous, current = s * 0, s * 0 + 1
         result = current * coef[0]
@@ -118,4 +116,6 @@ class SeriesSource(Source):
         return result.reshape(np.shape(values[0]))[()]
 
     def partial(self, index: int, args: Sequence[Node]) -> Node:
-        return SeriesSource(self.series, self.order + 1)(*args)
+        slope = copy.copy(self)
+        slope.name, slope.order = self.name + "'", self.order + 1
+        return slope(*args)
