@@ -41,6 +41,8 @@ FREE_END = [dirichlet(left=0), neumann(right=0)]
         (STRING, {"k": 40}, np.arange(1, 41) ** 2),
         (STRING, {"k": 3, "sigma": 10**4}, [10000, 9801, 10201]),
         (BVP(-(D**2), neumann(0, 0), (0, pi)), {"k": 4}, [0, 1, 4, 9]),
+        (STRING, {"k": 3, "sigma": -1e7}, [1, 4, 9]),
+        (BVP(-(D**2) + 20 * D, ZERO, (0, pi)), {"k": 4}, [101, 104, 109, 116]),
         (RING, {"k": 6}, [0, 1, 1, 4, 4, 9]),
         (BVP(-1j * D, periodic(), (0, 2 * pi)), {"k": 3}, [0, -1, 1]),
         (
@@ -105,6 +107,12 @@ def test_string_with_a_bead():
     root = optimize.brentq(lambda k: 2 * np.cos(k) - k * np.sin(k), 0.1, 1.5, xtol=1e-15)
     values, _ = BVP(-(D**2), ZERO).eigs(k=2, mass=1 + D(heaviside(x)))
     assert values == pytest.approx([root**2, np.pi**2], rel=1e-12)
+
+
+@pytest.mark.parametrize("op", [-(D**2) - D / x, -(D**2) - 0.25 / x**2])
+def test_values_that_converge_like_a_logarithm_are_not_confirmed(op):
+    with pytest.raises(ConvergenceError):
+        BVP(op, ZERO, (0, 1)).eigs(k=1)
 
 
 def test_initial_conditions_give_no_eigenvalues():

@@ -104,7 +104,9 @@ def test_a_sweep_in_a_process_pool():
         futures = [pool.submit(L.solve, dps=dps) for L, dps in zip(problems, (None, 20))]
         failed = pool.submit(problems[0].solve, -1000, n=8)
         for L, future in zip(problems, futures):
-            assert same(future.result(), L.solve(dps=future.result().dps))
+            there = future.result()  # BLAS may round differently in another process
+            here = L.solve(dps=there.dps)
+            assert abs(there(0.3) - here(0.3)) <= there.error + here.error
         assert isinstance(failed.exception(), ConvergenceError)
         assert isinstance(failed.exception().last, Fun)
 

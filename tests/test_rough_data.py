@@ -18,6 +18,7 @@ from birkop import (
     ProblemError,
     at,
     cos,
+    cosh,
     dirichlet,
     erf,
     exp,
@@ -159,6 +160,43 @@ def test_shared_subtrees_are_not_multiplied_out():
         f = f + f
     assert Fun(f)(0) == pytest.approx(2.0**60, rel=1e-15)
     assert BVP(f * D, initial(0)).solve(f)(1) == pytest.approx(2, rel=1e-15)
+
+
+@pytest.mark.parametrize("op", [x * D**2 + D, D**2 + 2 / x * D, D * sqrt(x) * D])
+def test_flux_that_a_singular_end_cannot_take(op):
+    with pytest.raises(IllPosedError, match="cannot hold"):
+        BVP(op, [neumann(left=1), dirichlet(right=1)], UNIT).solve()
+
+
+def test_constant_solution_that_is_not_unique():
+    with pytest.raises(IllPosedError):  # 1 + b (x**2 - 1) solves it for any b
+        BVP(D**2 - D / x, [neumann(left=0), dirichlet(right=1)], UNIT).solve()
+
+
+def test_error_covers_the_rounding_of_positions():
+    u = BVP(D, initial(0), UNIT).solve(piecewise((5e5, abs(x - 0.3) < 1e-6), (0, True)))
+    assert abs(u(1) - 1) <= 10 * u.error < 1e-8
+    w = BVP(D, at(1000000.3) == 0, (10**6, 10**6 + 1)).solve(1)
+    assert abs(w(10**6 + 1) - 0.7) <= 10 * w.error < 1e-8
+
+
+def test_pulses_at_the_limit_of_floats():
+    L = BVP(D, initial(0))
+    assert abs(L.solve(1e30 * exp(-((1e30 * x) ** 2)))(1) - np.sqrt(np.pi)) < 1e-14
+    for f in (exp(-(((x - 0.3) / 1e-18) ** 2)), piecewise((1, abs(x - 0.3) < 1e-17), (0, True))):
+        with pytest.raises(ConvergenceError, match="too narrow"):
+            L.solve(f)
+
+
+def test_faint_pulse_in_high_precision():
+    u = BVP(D, initial(0), UNIT).solve(1 + 1e-18 * exp(-((2000 * x - 750) ** 2)), dps=25)
+    assert float((u - x)(1)) == pytest.approx(np.sqrt(np.pi) / 2e21, rel=1e-4, abs=0)
+
+
+def test_quotients_whose_parts_overflow():
+    u = BVP(D * (1 + 1 / (1 + exp(1000 * x))) * D, initial(0, 1)).solve()
+    assert abs(u(1) - (3 - np.log(2) / 1000)) < 1e-13
+    assert (cosh(709 * x) / cosh(711))(1) == pytest.approx(np.exp(-2), rel=1e-14)
 
 
 def test_interpolated_table():

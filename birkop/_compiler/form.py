@@ -140,7 +140,11 @@ class Form:
             raise ProblemError(
                 f"{subject} needs {self.needed} condition{'s' * (self.needed != 1)}, got {given}"
                 + (f". It takes {', '.join(parts)}" if len(parts) > 1 else "")
-                + ("; add to bc" if given < self.needed else "; remove some from bc")
+                + (
+                    "; add to bc (a singular end takes one too, such as neumann(left=0))"
+                    if given < self.needed
+                    else "; remove some from bc"
+                )
             )
 
     def _check_solvable_for_highest(self) -> None:

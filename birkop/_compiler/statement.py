@@ -16,6 +16,8 @@ from .._symbolic.nodes import Node
 
 def read_equation(equation: Any) -> Node:
     """The residual of `lhs == rhs`, or of an expression that is to vanish."""
+    if isinstance(equation, bool):
+        raise ProblemError("an operator takes no ==; give the right-hand side to solve(f)")
     if not isinstance(equation, (Equation, Expr)):
         raise ProblemError(
             "an equation is an expression in unknowns, such as u.diff(2) + exp(u) or "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -164,8 +165,17 @@ def composition(
             values = [operand.converted(working)(points) for operand in operands]
             return np.asarray(function(working, *values))[None]
 
+    def terms(points: Array, working: Arithmetic) -> Array:
+        """The operand's own rounding error, as the function amplifies it."""
+        *others, last = (operand.converted(working) for operand in operands)
+        values, rows = [other(points) for other in others], last.locate(points)
+        with np.errstate(all="ignore"):
+            moved = function(working, *values, last(points) + last.bounds[rows] * (4 * working.eps))
+            return np.abs(moved - sample(points, working)) / (4 * working.eps)
+
     probes = graded_points(centres[: 200 * int(steep)], float(edges[0]), float(edges[-1]))
-    return Target(sample, breaks, ar.to_double(edges), probes, opaque, name="the result"), ar
+    target = Target(sample, breaks, ar.to_double(edges), probes, opaque, name="the result")
+    return replace(target, terms=terms if ar.dps and rough_at_roots else None), ar
 
 
 def graded_points(centres: Array, left: float, right: float) -> Array:

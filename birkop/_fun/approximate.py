@@ -15,7 +15,9 @@ _DEPTH = 850  # bisections toward a singular end, which is nearly the range of a
 def approximate(target: Target, ar: Arithmetic) -> tuple[Pieces, Scalar, float]:
     """Return the series, its error relative to the function's size, and where that is largest."""
     breaks, partition = survey(target, ar, _DEPTH, local=False)
-    target = Target(target.sample, breaks, opaque=target.opaque, scale=target.scale)
+    target = Target(
+        target.sample, breaks, opaque=target.opaque, scale=target.scale, terms=target.terms
+    )
     size = SURVEY_SIZE if not ar.dps else 8 * int(min(2 * ar.digits, ar.digits + 64) // 8 + 1)
     whole = _one_piece_each(target, partition, size, ar)
     if whole is not None:

@@ -31,7 +31,7 @@ ARITHMETIC_UFUNCS: dict[str, Callable[..., Any]] = {
     "negative": operator.neg,
     "positive": operator.pos,
 }
-_OPERATORS = ARITHMETIC_UFUNCS | {
+_OPERATORS: dict[str, Callable[..., Any]] = ARITHMETIC_UFUNCS | {
     "absolute": abs,
     "fabs": abs,
     "conjugate": lambda u: u.conj(),

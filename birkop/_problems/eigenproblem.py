@@ -50,7 +50,7 @@ def eigs(form: Form, k: Any, sigma: Any, mass: Any, size: Any, dps: Any) -> tupl
     weight = act(weight, n.jet(next(iter(form.orders))))
     with np.errstate(all="ignore"), Task("eigs"):
         try:
-            found, errors = _confirmed(form, weight, options, target, k)
+            found, errors = _search(form, weight, options, target, k)
         except SingularMatrix:
             raise IllPosedError(
                 "every number is an eigenvalue: check that the conditions are independent"
@@ -58,17 +58,45 @@ def eigs(form: Form, k: Any, sigma: Any, mass: Any, size: Any, dps: Any) -> tupl
         return _report(found, errors, target, k, options)
 
 
-def _confirmed(
+def _search(
     form: Form, mass: n.Node, options: driver.Options, sigma: complex, k: int
+) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
+    """Try again if need be: with short panels, for modes that grow by many orders, and with the
+    shift moved up to the edge of a real spectrum that lies far from sigma."""
+    first = found, errors = _confirmed(form, mass, options, sigma, k)
+    if options.n is not None or _believed(found, errors[0], k, options)[:k].all():
+        return first
+    real, unit = not (found.matrices.stiffness.is_complex or sigma.imag), found.matrices.unit
+    shift, nearest = sigma, spectra.glimpse(Pencil(form, mass, options.ar), sigma, options.ar)
+    for attempt in range(4):
+        step = (nearest - shift).real
+        if real and abs(step) > 10 * unit:
+            shift += step - math.copysign(0.1 * min(abs(step), abs(nearest)) + unit, step)
+        elif attempt:
+            break
+        found, errors = _confirmed(form, mass, options, shift, k, panels=24)
+        values = np.array([complex(pair.value) for pair in found.pairs])
+        if _believed(found, errors[0], k, options)[:k].all():
+            # Only values beyond the shift are certainly the nearest to sigma too.
+            beyond = ((values - shift) * (shift - sigma)).real >= 0
+            if shift == sigma or beyond.all() and not values.imag.any():
+                return found, errors
+            break
+        nearest = values[0] if len(values) else shift
+    return first
+
+
+def _confirmed(
+    form: Form, mass: n.Node, options: driver.Options, sigma: complex, k: int, panels: int = 1
 ) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
     ar = options.ar
     pencil = Pencil(form, mass, ar)
     rough = Resolution(ar.shadow, None, "cgl" if options.n is None else "chebyshev", pencil.order)
     if options.n is None:
         mesh = data_mesh([pencil.op, pencil.mass], pencil.edges, ar)
-        first = spectra.resolve(pencil, mesh.rounded(ar), rough, sigma, k)
+        first = spectra.resolve(pencil, mesh.rounded(ar), rough, sigma, k, panels)
         current = first.matrices.collocation
-        check = current.on(current.mesh, current.element.size + 2 * (current.element.size // 8))
+        check = spectra.second_opinion(first, rough)
     else:
         mesh = Mesh(pencil.edges, pencil.edges)
         current = rough.collocate(
@@ -108,7 +136,8 @@ def _scale(found: Spectrum, value: Any) -> float:
     values = [complex(pair.value) for pair in found.pairs] + list(found.others)
     gaps = sorted(abs(other - complex(value)) for other in values)
     return max(
-        abs(complex(value)), min(gaps[:4][-1], 1e3 * found.matrices.unit) or found.matrices.unit
+        abs(complex(value)),
+        min(0.02 * gaps[:4][-1], 20 * found.matrices.unit) or found.matrices.unit,
     )
 
 
@@ -150,7 +179,8 @@ def _report(
     if options.n is None and worst > ar.number(10) ** -(ar.dps or 8):
         warn(
             f"the eigenvalues' relative error may be {brief(worst)}, because they are sensitive to "
-            "rounding or their modes are singular; modes.errors has each one. Try a higher dps",
+            "rounding or their modes are singular; modes.errors has each one. Check the conditions "
+            "at any singular end, or try a higher dps",
             AccuracyWarning,
         )
     return result

@@ -19,10 +19,10 @@ def brief(number: Any) -> str:
 def ill_posed(ar: Arithmetic, detail: str = "") -> IllPosedError:
     harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30 or more"
     return IllPosedError(
-        f"this problem has no solution or many, or is so close to it that no digit can be trusted"
-        f"{detail}. Check that the conditions are independent and fix the solution, and that it is "
-        "not at a resonance. Where they leave a constant free, add one such as at(a) == 0. If it "
-        f"is only ill conditioned, try {harder}"
+        "this problem has no solution or many, or is so close to it that no digit can be trusted"
+        f"{detail}. Check that the conditions are independent and fix the solution, and that it "
+        "has no resonance or pole. Where they leave a constant free, add one such as at(a) == 0. "
+        f"If it is only ill conditioned, try {harder}"
     )
 
 
@@ -36,9 +36,10 @@ def judge(outcome: Outcome, tol: Any, last: Callable[[], Any]) -> None:
     total = rounding + truncation
     if total <= (ar.number(tol) if tol else ar.number(10) ** -(ar.dps or 8)):
         return
-    if rounding >= NO_DIGIT:
+    if rounding >= NO_DIGIT or total >= NO_DIGIT and rounding > 1e-4:
         raise ill_posed(ar)
-    if truncation > 10 * rounding:
+    unresolved = truncation > 10 * rounding and rounding <= 1e-4
+    if unresolved:
         cause = (
             f"it cannot be resolved near x = {outcome.worst_place():.6g}, where the solution or "
             "the data are singular, noisy or too rough. Check that the conditions can hold there; "
@@ -49,7 +50,8 @@ def judge(outcome: Outcome, tol: Any, last: Callable[[], Any]) -> None:
         cause = (
             f"the problem amplifies rounding errors {brief(rounding / ar.eps)} times. Try {harder}"
         )
-    if total >= NO_DIGIT:
+    # An estimate from a solution that is not converging cannot be held to a factor of ten.
+    if total >= (NO_DIGIT / 10 if unresolved else NO_DIGIT):
         raise ConvergenceError(f"no digit of the solution can be trusted: {cause}", last())
     missed = f", above tol = {brief(ar.number(tol))}" if tol else ""
     warn(f"the solution's relative error may be {brief(total)}{missed}: {cause}", AccuracyWarning)

@@ -47,6 +47,11 @@ class Outcome:
         small = (scale <= 10 * noise) | (scale < 1e9 * noise) & (noise < 1e-13 * scale.max())
         return np.maximum(np.where(small, scale.max(), scale), 1e-300)
 
+    @cached_property
+    def total(self) -> float:
+        """The largest relative error, over epsilon."""
+        return float(((self.estimate.rounding + self.estimate.truncation) / self.scales).max())
+
     def relative(self, part: Array) -> Any:
         """The largest relative error due to `part` of the estimate."""
         ar = self.state.collocation.ar
@@ -67,53 +72,75 @@ def solved(state: State, solver: DirectSolver, estimate: Estimate, steps: int = 
 def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> Outcome:
     """Starting from `outcome`, solve on ever finer meshes with `step`, and return the best."""
     ar = resolution.ar
-    wanted = 0.0 if not ar.dps else ar.number(10) ** -(max(ar.dps, 14) + 1)
-    wanted = max(wanted, ar.number(resolution.tol or 0) / 2)
-    allowance = min(float(wanted / ar.eps), 1e250)
-    best, best_error, progress, grading = outcome, math.inf, (0, 0), 2
-    graded_from = 0.0  # the bits that were missing before the last grading toward a singularity
+    wanted = ar.number(10) ** -(max(ar.dps, 14) + 1) if ar.dps else 0.0
+    allowance = min(float(max(wanted, ar.number(resolution.tol or 0) / 2) / ar.eps), 1e250)
+    record, grading = _Record(outcome), _Grading()
     work, splits = len(outcome.state.unknowns), 0
-    for attempt in range(_ROUNDS):
+    for _ in range(_ROUNDS):
         estimate, current = outcome.estimate, outcome.state.collocation
-        scales = outcome.scales
-        targets = np.maximum(3 * estimate.rounding, allowance * scales)
-        shares = (estimate.blame / targets[:, None]).max(axis=0)
-        error = float(((estimate.rounding + estimate.truncation) / scales).max())
-        resolved = not shares.sum() > 1
-        # A polynomial that grows by many orders has few digits at its small end.
-        steep = (estimate.steep > 3) & (estimate.rounding > allowance * scales).any()
-        if resolved and (ar.dps or not steep.any() or splits >= 4 or splits and error > best_error):
-            # Refining can spoil the matrix. If both claim few digits, though, believe the finer.
-            spoilt = best_error * float(ar.eps) < 1e-4 and not error < 10 * best_error
-            return best if spoilt else outcome
-        count = outcome.state.unknowns.size
-        if error < best_error / 2 or error > 1e260:
-            progress = (attempt, count)
-        if error <= best_error:
-            best, best_error = outcome, error
-        # Noise never refines away. A large error gets more patience, since it may be a plateau.
-        patience = 6 if best_error * float(ar.eps) < 1e-6 else 60
-        if attempt > progress[0] + 2 and count > patience * progress[1]:
-            break
-        if resolved:
-            folds = np.log2(np.maximum(estimate.steep, 3) / 2)
-            cuts, splits = Cuts(np.ceil(folds).astype(int) * steep, steep & False), splits + 1
-        else:
+        allowed = allowance * outcome.scales
+        shares = (estimate.blame / np.maximum(3 * estimate.rounding, allowed)[:, None]).max(axis=0)
+        decay = estimate.decay
+        if shares.sum() > 1:
             bad = shares > max(0.3 / np.count_nonzero(shares), 1e-9 * shares.max())
             cuts = Cuts(halvings(np.log2(shares + 1e-300) + 3, bad, current), estimate.rough)
+        else:
+            # A polynomial that grows by many orders has few digits at its small end.
+            steep = (estimate.steep > 3) & (estimate.rounding > allowed).any()
+            helping = not splits or splits < 4 and outcome.total <= record.best.total
+            if ar.dps or not (helping and steep.any()):
+                return record.rather_than(outcome)
+            count = np.ceil(np.log2(np.maximum(estimate.steep, 3) / 2)).astype(int)
+            cuts, decay, splits = Cuts(count * steep, np.zeros_like(steep)), 0.0, splits + 1
         work += cuts.panels
-        if max(cuts.panels, work // 2) > MAX_PANELS // (32 if ar.dps else 1):
+        too_large = max(cuts.panels, work // 2) > MAX_PANELS // (32 if ar.dps else 1)
+        if record.stagnates(outcome) or too_large:
             break
         advance(f"{cuts.panels} panels")
-        missing = math.log2(shares.max() + 1) if cuts.singular(current.mesh).any() else 0.0
-        # Each halving toward a singular point gains about the same number of bits.
-        if missing and graded_from > missing + 1:
-            grading = min(int(1.05 * grading * missing / (graded_from - missing)) + 3, 12 * grading)
-        else:
-            grading = min(2 * grading, 64) if missing and graded_from else 2
-        graded_from = missing
-        finer = resolution.refined(current, cuts, 0 if resolved else estimate.decay, grading, base)
+        levels = grading.levels(shares.max() if cuts.singular(current.mesh).any() else 0.0)
+        finer = resolution.refined(current, cuts, decay, levels, base)
         if finer is current:
             break
         outcome = step(finer, outcome.state)
-    return best
+    return record.best
+
+
+class _Record:
+    """The best outcome so far, and how long ago refining last helped."""
+
+    def __init__(self, first: Outcome) -> None:
+        self.best, self.eps = first, float(first.state.collocation.ar.eps)
+        self.idle, self.size = -1, first.state.unknowns.size
+
+    def stagnates(self, outcome: Outcome) -> bool:
+        self.idle += 1
+        if outcome.total < self.best.total / 2 or outcome.total > 1e260:
+            self.idle, self.size = 0, outcome.state.unknowns.size
+        if outcome.total <= self.best.total:
+            self.best = outcome
+        # Noise never refines away. A large error gets more patience, since it may be a plateau.
+        patience = 6 if self.best.total * self.eps < 1e-6 else 60
+        return self.idle > 2 and outcome.state.unknowns.size > patience * self.size
+
+    def rather_than(self, last: Outcome) -> Outcome:
+        """Refining can spoil the matrix. If both claim few digits, though, believe the finer."""
+        spoilt = self.best.total * self.eps < 1e-4 and not last.total < 10 * self.best.total
+        return self.best if spoilt else last
+
+
+class _Grading:
+    """How often to halve toward a singular point. Each halving gains about as many bits."""
+
+    def __init__(self) -> None:
+        self.count, self.missing = 2, 0.0
+
+    def levels(self, excess: float) -> int:
+        """`excess` is the error there over its target, or 0 if no panel looks singular."""
+        missing = math.log2(excess + 1)
+        gained = self.missing - missing
+        if missing and gained > 1:
+            self.count = min(int(1.05 * self.count * missing / gained) + 3, 12 * self.count)
+        else:
+            self.count = min(2 * self.count, 64) if missing and self.missing else 2
+        self.missing = missing
+        return self.count

@@ -12,7 +12,7 @@ from .._arithmetic import Arithmetic, SingularMatrix, multi
 from .._compiler.collocation import State
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, data_mesh
-from .._errors import ProblemError
+from .._errors import IllPosedError, ProblemError
 from .._symbolic import nodes
 from .._symbolic.calculus import NOT_ANALYTIC
 from .adaptive import NO_DIGIT, Outcome
@@ -44,6 +44,7 @@ def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess
             outcome, homogeneous = solve_linear(prepared, mesh, resolution)
         if not np.isfinite(outcome.estimate.scale).all():
             raise SingularMatrix
+        _require_limits(outcome, max(1e-3, 10 * float(tol or 0)))
         rounding = outcome.relative(outcome.estimate.rounding)
         if tol and rounding / ar.eps > ar.number(10) ** resolution.digits:
             tol = None  # so coarse a mesh cannot tell this problem from one that is singular
@@ -70,6 +71,29 @@ def _guard_digits(form: Form, mesh: Mesh, resolution: Resolution) -> int:
         return hopeless
     rounding = outcome.relative(outcome.estimate.rounding)
     return hopeless if not rounding < 1e-2 else 16 if rounding > 1e-6 else 0
+
+
+def _require_limits(outcome: Outcome, slack: float) -> None:
+    """Refuse a condition on a derivative that does not settle as the mesh closes in on its end.
+
+    For x u'' + u' = 0 with u'(0) = 1, ever finer meshes converge to a solution with u'(0) = 0.
+    """
+    collocation, rough = outcome.state.collocation, outcome.estimate.rough
+    edges, form, element = collocation.mesh.edges, collocation.form, collocation.element
+    points = form.points(collocation.ar)
+    for end in (0, -1):
+        if not rough[end] or collocation.half[end] > 1e-6 * (edges[-1] - edges[0]):
+            continue
+        sizes = np.abs(element.series(outcome.state.unknowns)) * collocation.stretch[:, :, None]
+        for atom in form.atoms:
+            if atom.op == "at" and points[atom.args[1]] == edges[end] and atom.args[0].order > 0:
+                jet = form.jets.get(atom.args[0])
+                if jet and sizes[end, jet, element.size // 2 :].sum() > slack * sizes[:, jet].max():
+                    raise IllPosedError(
+                        f"the condition on a derivative at x = {float(edges[end]):.6g} cannot "
+                        "hold: the problem is singular there, and that derivative has no such "
+                        "limit. On an axis, a solution that stays bounded has a Neumann value of 0"
+                    )
 
 
 def _zero(outcome: Outcome) -> Outcome:

@@ -16,6 +16,7 @@ from scipy.linalg.blas import dnrm2
 
 from .._arithmetic import Array
 from .._compiler.collocation import State
+from .._compiler.positions import position_rounding
 from .._compiler.system import LinearSystem
 from .._spectral.element import Element
 from .direct import DirectSolver
@@ -52,6 +53,10 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     sizes = element.sizes(unknowns)
     known = np.abs(ar.to_double(load / solver.norms))
     known += np.abs(ar.to_double(residual / solver.norms / ar.eps))
+    series = collocation.element.series(state.unknowns)
+    rounded = ar.to_double(series) if ar.dps else series
+    if (moved := position_rounding(collocation, system, rounded)) is not None:
+        known += moved
     weights = system.spread(sizes) + known
     data = _data_rounding(state, solver)
     if data is not None:
@@ -59,7 +64,6 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     signs = random_signs(system.size)
     noise = solver.response(weights * signs)
     noise_series = element.series(noise)
-    series = collocation.element.series(state.unknowns)
     tails, excess, rough, decay = _neglected(series, noise_series, collocation.element, system)
     responses = [element.values(noise, noise_series)]
     if excess.any():
@@ -86,7 +90,6 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         rounding[i] = np.maximum(rounding[i], total / 2)
         truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
         blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
-    rounded = ar.to_double(series) if ar.dps else series
     values = np.abs(element.values(unknowns, rounded)[:, outputs])
     scale = values.max(axis=(0, 2))
     costly = np.maximum(1000 * scale, 1e-4 * rounding) < costs.T

@@ -10,7 +10,7 @@ from .._compiler.form import Form
 from .._compiler.mesh import Mesh
 from .._compiler.system import LinearSystem
 from .._errors import ProblemError
-from .adaptive import Outcome, adapt, solved
+from .adaptive import NO_DIGIT, Outcome, adapt, solved
 from .direct import DirectSolver
 from .estimate import estimate
 from .refinement import RefinedSolver
@@ -108,7 +108,15 @@ def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcom
         data = _arbitrary_forcing(finer, matrix) if homogeneous else data
         return solve_on(finer, matrix, data, previous)
 
-    return adapt(step, step(collocation, None), resolution, mesh), homogeneous
+    outcome = adapt(step, step(collocation, None), resolution, mesh)
+    final, unknowns = outcome.state
+    if form.needed and np.abs(unknowns[:, 1:]).max() <= 1e-14 * np.abs(unknowns[:, 0]).max():
+        # A constant has no derivatives to round, so it says as little as zero does.
+        matrix, _ = linear_system(final)
+        probe = solve_on(final, matrix, _arbitrary_forcing(final, matrix))
+        if probe.relative(probe.estimate.rounding) >= NO_DIGIT:
+            return probe, homogeneous
+    return outcome, homogeneous
 
 
 def _arbitrary_forcing(collocation: Collocation, system: LinearSystem) -> Array:

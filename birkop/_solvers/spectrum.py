@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import Arithmetic, Array
 from .._compiler.collocation import Collocation, State
-from .._compiler.mesh import Cuts, Mesh, combine
+from .._compiler.mesh import Cuts, Mesh, combine, refine
 from .._compiler.pencil import Matrices, Pencil
 from .._fun.pieces import merge_edges
 from .._progress import advance
@@ -41,11 +41,21 @@ def compute(pencil: Pencil, collocation: Collocation, sigma: complex, k: int) ->
     return Spectrum(matrices, polish(matrices, pairs[:count], others) if count else [], others)
 
 
-def resolve(pencil: Pencil, base: Mesh, resolution: Resolution, sigma: complex, k: int) -> Spectrum:
+def glimpse(pencil: Pencil, sigma: complex, ar: Arithmetic) -> complex:
+    """Roughly the nearest eigenvalue, from one polynomial; sigma itself if that shows none."""
+    mesh = Mesh(pencil.edges, pencil.edges).rounded(ar)
+    coarse = Resolution(ar.shadow, None, "cgl", pencil.order).collocate(pencil.op, mesh, 64)
+    pairs = nearest(pencil.matrices(mesh, coarse.element), sigma, 4)
+    return complex(pairs[0].value) if pairs else sigma
+
+
+def resolve(
+    pencil: Pencil, base: Mesh, resolution: Resolution, sigma: complex, k: int, panels: int
+) -> Spectrum:
     """Refine until the modes are resolved, or until the values show no sign of settling."""
     current = resolution.start(pencil.op, base)
-    if current.nodes.size < 2 * k + 16:
-        even = np.linspace(base.edges[0], base.edges[-1], k // 5 + 2)
+    if current.nodes.size < 2 * k + 16 or panels > 1:
+        even = np.linspace(base.edges[0], base.edges[-1], max(k // 5 + 1, panels) + 1)
         current = resolution.collocate(
             pencil.op, combine(base, even, resolution.ar), resolution.size
         )
@@ -60,8 +70,11 @@ def resolve(pencil: Pencil, base: Mesh, resolution: Resolution, sigma: complex, 
         settled = abs(abs(first - sigma) - previous) < 0.05 * (
             abs(first - sigma) + spectrum.matrices.unit
         )
+        moving = abs(abs(first - sigma) - previous) > 1e-13 * (abs(first) + previous)
         wandering, previous = 0 if settled else wandering + 1, abs(first - sigma)
         tails, cuts, decay = _unresolved(spectrum, resolution)
+        if moving and not cuts.halvings.any():  # a value can converge more slowly than its mode
+            cuts, grading = _singular_ends(current, cuts.rough), 64
         if not cuts.halvings.any() or wandering > 5 or current.nodes.size * k > _MOST_UNKNOWNS * 6:
             break
         finer = current
@@ -107,10 +120,38 @@ def _unresolved(spectrum: Spectrum, resolution: Resolution) -> tuple[Array, Cuts
             noise = np.abs(element.shadow.series(pair.noise)[:, 0, -size // 2 :]).max(axis=1)
             floor = np.log2(noise + 1e-300) - ar.bits + 4
         excess = (np.where(slow, earlier + np.log2(size), last) - top - wanted) * (last > floor)
-        missing, rough = np.maximum(missing, excess), rough | slow & (excess > 0)
+        missing, rough = np.maximum(missing, excess), rough | slow & (last > floor)
         worst.append(last.max() - top)
         decay = max(decay, worst[-1]) if excess.max() > 0 else decay
     return np.exp2(worst), Cuts(halvings(missing / 2, missing > 0, current), rough), decay
+
+
+def _singular_ends(current: Collocation, rough: Array) -> Cuts:
+    """The cuts that carry on a deep grading whose last panel is still rough."""
+    deep = current.half < 1e-7 * current.half.max()
+    cuts = Cuts((deep & rough).astype(int), rough)
+    return cuts._replace(halvings=cuts.singular(current.mesh).astype(int))
+
+
+def second_opinion(spectrum: Spectrum, resolution: Resolution) -> Collocation:
+    """More nodes on each panel, and another depth of grading toward a singular end.
+
+    There the values may converge so slowly that more nodes hardly move them.
+    """
+    current = spectrum.matrices.collocation
+    cuts = _singular_ends(current, _unresolved(spectrum, resolution)[1].rough)
+    edges, breaks = current.mesh
+    length, ends = edges[-1] - edges[0], cuts.halvings > 0
+    if ends.any():
+        levels = int(-np.log2(current.half[ends].min() / length))
+        deeper = refine(current.mesh, cuts, levels, resolution.order, current.ar).edges
+        for left, right in zip(edges[:-1][ends], edges[1:][ends]):
+            if np.count_nonzero((deeper > left) & (deeper < right)) < levels / 2:  # no room left
+                distance = np.abs(deeper - (left if left in breaks else right))
+                shallower = length * ((right - left) / length) ** 0.75
+                deeper = deeper[(distance > shallower) | np.isin(deeper, breaks)]
+        edges = deeper
+    return current.on(Mesh(edges, breaks), current.element.size + 2 * (current.element.size // 8))
 
 
 def moved(pencil: Pencil, spectrum: Spectrum, finer: Collocation) -> Spectrum:

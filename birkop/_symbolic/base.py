@@ -42,6 +42,9 @@ class Symbolic:
     def __reduce__(self) -> Any:
         return self._of, (self._node,)
 
+    def __xor__(self, other: Any) -> Any:
+        raise TypeError("write powers with **, not ^")
+
     def __hash__(self) -> int:
         return hash(self._node)
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.optimize
 
 from .._arithmetic import Arithmetic, Array, Scalar
-from .._errors import ProblemError
+from .._errors import ConvergenceError, ProblemError
 from .._fun.algebra import graded_points
 from .._fun.pieces import Pieces, merge_edges
 from .._fun.roots import roots
@@ -96,20 +96,20 @@ class _Finder:
         elif op == "div" or op == "pow" and not n.is_natural(args[1]):
             base = args[op == "div"]
             self.split_at_zeros(base)
-            self.look_closely(base, relative=True)
+            self.look_closely(base, node, relative=True)
             if op == "pow":
-                self.look_closely(args[1])
+                self.look_closely(args[1], node)
         elif op == "pow" and args[1].value > 16:
-            self.look_closely(n.mul(args[1], args[0]))
+            self.look_closely(n.mul(args[1], args[0]), node)
         elif op == "call" and node.value in _ROUGH_AT_ZERO:
             self.split_at_zeros(args[0])
         elif op == "call" and node.value in _LOCALISED:
-            self.look_closely(args[0])
+            self.look_closely(args[0], node)
         elif op == "source" and isinstance(node.value, FunSource):
             self.follow(node.value.pieces, args[0])
         elif op == "source":
             for argument in args:
-                self.look_closely(argument)
+                self.look_closely(argument, node)
 
     def follow(self, pieces: Pieces, argument: Node) -> None:
         """Start from a Fun's own mesh, and break where it is rough."""
@@ -129,8 +129,8 @@ class _Finder:
                 self.seen.add(factor)
                 self.breaks = merge_edges(self.breaks, self._zeros(factor), self.ar)
 
-    def look_closely(self, node: Node, relative: bool = False) -> None:
-        """If `node` is steep, note where a function of it can have a narrow feature."""
+    def look_closely(self, node: Node, outer: Node, relative: bool = False) -> None:
+        """If `node` is steep, note where the function `outer` of it can have a narrow feature."""
         if not node.degree or relative and node.degree == 1:
             return
         shadow = self.ar.shadow
@@ -146,12 +146,36 @@ class _Finder:
             steep = np.ptp(values.real) > _GENTLE
         if not steep:
             return
-        self.centres.append(ends)
-        self.centres.append(np.array(self._linear_zeros(node)))
+        self.centres += [ends, np.array(self._linear_zeros(node))]
+        for centre in self._linear_zeros(node):
+            if ends[0] <= centre <= ends[1]:
+                self._surround(node, outer, centre, relative)
         pieces = self._approximate(node) if node.degree > 1 else None
         if pieces is not None:
             real = pieces.with_coef(pieces.coef.real)
             self.centres += [roots(real)[:500], roots(real.derivative())[:500]]
+        # A feature too faint for the survey in double precision still matters at a higher one.
+        if self.ar.dps and not relative and (alone := self._approximate(outer)) is not None:
+            self.seams = np.append(self.seams, alone.edges)
+
+    def _surround(self, node: Node, outer: Node, centre: float, relative: bool) -> None:
+        """Grade toward a feature that is too narrow for bisection to reach."""
+        length = float(self.breaks[-1] - self.breaks[0])
+        steps = length * 2.0 ** -np.arange(1, 800)
+        steps = steps[steps > abs(centre) * 3e-14]
+        if len(steps) < 34:
+            return
+        inward = 1 if centre < self.breaks[0] + length / 2 else -1
+        values = sampler([node])(centre + inward * np.append(0, steps[32:]), self.ar.shadow)[0]
+        if not np.isfinite(values[0]) or (not values[0] if relative else values[0].real < -800):
+            return  # a pole, which is a break; or nothing to see
+        wide = np.abs(values[1:] - values[0]) > (abs(values[0]) if relative else 1)
+        if wide.all() and (relative or outer.value in ("exp", "sech")):
+            raise _too_narrow(centre)
+        if wide[0]:
+            self.breaks = merge_edges(self.breaks, self.ar.array([centre]), self.ar)
+            steps = steps[: 33 + int(wide.sum())]
+            self.seams = np.concatenate([self.seams, centre - steps, centre + steps])
 
     def _line(self, node: Node, ar: Arithmetic) -> list[Scalar]:
         return Program([node, differentiate(node)])(ar, {_X: ar.number(0)})
@@ -204,7 +228,10 @@ class _Finder:
         cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)
         if not 0 < len(cells) <= 2:  # it touches zero, or rounding makes it flicker there
             return inner[:1] or [root]
-        return [_bisect(sample, points[i], points[i + 1], shadow) for i in cells]
+        zeros = [_bisect(sample, points[i], points[i + 1], shadow) for i in cells]
+        if len(zeros) == 2 and zeros[1] - zeros[0] < 16 * shadow.eps * abs(root):
+            raise _too_narrow(root)
+        return zeros
 
     def _linear_zeros(self, node: Node) -> list[float]:
         """The zeros of the linear parts, about which narrow features are usually written."""
@@ -241,6 +268,13 @@ class _Finder:
             near = self.breaks[np.abs(self.breaks - b) <= scale * ar.eps * 1e4]
             result.append(near[0] if len(near) else b * (abs(b) > scale * ar.eps * 1e4))
         return ar.array(result)
+
+
+def _too_narrow(where: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"a pulse at x = {where:.10g} is too narrow for the spacing of floats there; shift x to "
+        "put it at 0, or write it as the delta D(heaviside(x - c))"
+    )
 
 
 def _bisect(sample: Sampler, left: float, right: float, ar: Arithmetic) -> float:

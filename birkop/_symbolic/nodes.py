@@ -37,8 +37,10 @@ from .._limits import MAX_DEPTH, MAX_ORDER
 X, Y, Z, T, LOOSE, FIELD, CONSTANT, FUNCTIONAL, ROUGH, OPAQUE, COMPLEX, DIFF, SOURCE = (
     1 << bit for bit in range(13)
 )
+GROWS, MAY_OVERFLOW = 1 << 13, 1 << 14  # an exponential; and one inside a quotient
 VARIABLES = X | Y | Z | T | LOOSE
 UNKNOWN = FIELD | CONSTANT | FUNCTIONAL
+EXPONENTIALS = ("exp", "sinh", "cosh")
 AXES = "xyz"
 TESTS = ("lt", "le", "and", "or", "not")
 
@@ -125,13 +127,16 @@ def _traits(
         flags = CONSTANT
     elif op == "div":
         polynomial = not args[1].degree
+        flags |= MAY_OVERFLOW * bool(args[1].flags & GROWS)
     elif op == "pow":
         if is_natural(args[1]):
             degree, polynomial = args[0].degree * min(args[1].value, 10**6), True
         else:
+            flags |= MAY_OVERFLOW * bool(args[0].flags & GROWS)
             flags |= ROUGH * (args[1].op == "num" and not isinstance(args[1].value, int))
     elif op == "call":
         flags |= ROUGH * (value in ("abs", "sign", "heaviside", "sqrt") and degree > 0)
+        flags |= GROWS * (value in EXPONENTIALS)
         flags &= ~COMPLEX if value in ("abs", "real", "imag") else -1
     elif op == "source":
         flags |= value.flags | SOURCE

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arithmetic import Arithmetic, Array, Scalar
+from .._arithmetic import Arithmetic, Array, Scalar, multi
 from .._arithmetic.decimals import warn_if_rounded
 from .._errors import ProblemError
 from . import nodes as n
@@ -28,8 +28,10 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 _Step = tuple[Callable[..., Any], list[int], int, list[int]]
 
 
-def _entered(node: Node) -> bool:
-    return node.op not in ("at", "integral", "piecewise")
+def _guarded(node: Node) -> bool:
+    """Whether this known function of x can be of ordinary size although a part of it overflows."""
+    others = n.UNKNOWN | n.VARIABLES & ~n.X | n.OPAQUE
+    return bool(node.flags & n.MAY_OVERFLOW) and not node.flags & others and node.op not in n.TESTS
 
 
 class Program:
@@ -40,9 +42,10 @@ class Program:
     pass through without a warning: callers decide what they mean.
     """
 
-    def __init__(self, outputs: Sequence[Node]) -> None:
+    def __init__(self, outputs: Sequence[Node], guard: bool = True) -> None:
         self.outputs = [expand(output) for output in outputs]
-        self.nodes = n.postorder(self.outputs, _entered)
+        self.guard = guard
+        self.nodes = n.postorder(self.outputs, self._entered)
         self.branches = {
             node: [Program([arg]) for arg in node.args]
             for node in self.nodes
@@ -51,11 +54,18 @@ class Program:
         inputs = [node for node in self.nodes if node.op in _INPUTS]
         for parts in self.branches.values():
             inputs += [leaf for part in parts for leaf in part.inputs]
+        if guard and any(node.flags & n.X and _guarded(node) for node in self.nodes):
+            inputs.append(n.VAR["x"])
         self.inputs: list[Node] = list(dict.fromkeys(inputs))
         self._bound: dict[Arithmetic, tuple[list[Any], list[_Step], list[int]]] = {}
 
+    def _entered(self, node: Node) -> bool:
+        return node.op not in ("at", "integral", "piecewise") and not (
+            self.guard and _guarded(node)
+        )
+
     def __reduce__(self) -> Any:
-        return Program, (self.outputs,)
+        return Program, (self.outputs, self.guard)
 
     def __call__(self, ar: Arithmetic, inputs: Mapping[Node, Any]) -> list[Any]:
         with np.errstate(all="ignore"):
@@ -96,6 +106,14 @@ class Program:
         return slots[len(self.inputs) :], steps, outputs
 
     def _operation(self, node: Node, ar: Arithmetic) -> tuple[Callable[..., Any], Sequence[Node]]:
+        if self.guard and node.op != "piecewise" and _guarded(node):
+            growing = [
+                v
+                for v in n.postorder([node], lambda v: v.op != "piecewise")
+                if v.op == "call" and v.value in n.EXPONENTIALS
+            ]
+            inner = Program([node, *growing], guard=False)
+            return partial(_past_overflow, inner, ar), inner.inputs
         if node.op in _UFUNCS:
             return _UFUNCS[node.op], node.args
         if node.op == "call":
@@ -109,6 +127,22 @@ class Program:
         if node.op == "pow" and n.is_natural(node.args[1]) and node.args[1].value <= 4:
             return partial(_small_power, node.args[1].value), node.args[:1]
         return ar.function("divide" if node.op == "div" else "power"), node.args
+
+
+def _past_overflow(program: Program, ar: Arithmetic, *points: Any) -> Any:
+    """Where an exponential overflows, as in 1 / (1 + exp(1000 x)), use mpmath's endless range."""
+    value, *parts = program(ar, dict(zip(program.inputs, points)))
+    if ar.dps:
+        return value
+    lost = np.zeros(np.shape(value), bool)
+    for part in parts:
+        lost |= np.abs(part) > 1e75  # a few such factors overflow too
+    if not lost.any():
+        return value
+    wide, value = multi(15), np.array(value)
+    inputs = {leaf: wide.array(np.asarray(at)[lost]) for leaf, at in zip(program.inputs, points)}
+    value[lost] = ar.array(program(wide, inputs)[0])
+    return value[()]
 
 
 def _small_power(exponent: int, base: Any) -> Any:
