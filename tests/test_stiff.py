@@ -126,6 +126,14 @@ def test_exponentially_ill_conditioned_problem_is_flagged():
     assert abs(u(0.5) - 0.2500000000288604361705) <= 10 * u.error
 
 
+@pytest.mark.parametrize("e", [3e-3, 1e-4, 1e-8])
+@pytest.mark.parametrize("k", [0, 1, 2])
+def test_resonant_turning_point_is_flagged_however_thin_the_layers(k, e):
+    # A last-bit change in k would remove the interior solution, which is of order one.
+    with pytest.raises(BirkopError):
+        BVP(e * D**2 - x * D + k, dirichlet(1, 2)).solve()
+
+
 def test_problem_with_many_solutions_is_flagged():
     with pytest.raises(IllPosedError):
         solve_numbered(7, 0.01)

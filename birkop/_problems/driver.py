@@ -134,7 +134,7 @@ def _solve_at_degree(
             outcome = fixed_degree.solve_direct(collocation, guess)
             state, info = outcome.state, describe(outcome.state, outcome.solver, outcome.iterations)
             enough = options.ar.number(10) ** -(options.ar.dps or 8)
-            suspect = outcome.relative(outcome.estimate.rounding) > enough
+            suspect = outcome.suspect or outcome.relative(outcome.estimate.rounding) > enough
     except SingularMatrix:
         raise ill_posed(options.ar, f" with n = {options.n}") from None
     if not options.ar.isfinite(state.unknowns).all():

@@ -31,6 +31,7 @@ class Outcome:
     estimate: Estimate
     solver: str
     iterations: int
+    suspect: bool = False  # whether the matrix may be singular in a way that the estimate misses
 
     @property
     def errors(self) -> Array:

@@ -12,7 +12,7 @@ from .._compiler.system import LinearSystem
 from .._errors import ProblemError
 from .adaptive import NO_DIGIT, Outcome, adapt, solved
 from .direct import DirectSolver
-from .estimate import estimate
+from .estimate import estimate, random_signs
 from .refinement import RefinedSolver
 from .resolution import Resolution
 
@@ -68,6 +68,7 @@ def solve_on(
         rounding = outcome.relative(outcome.estimate.rounding)
         if best is None or rounding < best.relative(best.estimate.rounding):
             best = outcome
+            best.suspect = _hides_singularity(outcome, solver)
         if collocation.ar.dps or system.panels == 1 or rounding < 1e-13:
             break
         terms = _terms(state, system, rhs)
@@ -105,18 +106,41 @@ def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcom
 
     def step(finer: Collocation, previous: State | None) -> Outcome:
         matrix, data = (system, rhs) if finer is collocation else linear_system(finer)
-        data = _arbitrary_forcing(finer, matrix) if homogeneous else data
         return solve_on(finer, matrix, data, previous)
 
+    def probe(finer: Collocation, previous: State | None) -> Outcome:
+        matrix = system if finer is collocation else linear_system(finer)[0]
+        return solve_on(finer, matrix, _arbitrary_forcing(finer, matrix), previous)
+
+    if homogeneous:
+        return adapt(probe, probe(collocation, None), resolution, mesh), True
     outcome = adapt(step, step(collocation, None), resolution, mesh)
-    final, unknowns = outcome.state
-    if form.needed and np.abs(unknowns[:, 1:]).max() <= 1e-14 * np.abs(unknowns[:, 0]).max():
-        # A constant has no derivatives to round, so it says as little as zero does.
-        matrix, _ = linear_system(final)
-        probe = solve_on(final, matrix, _arbitrary_forcing(final, matrix))
-        if probe.relative(probe.estimate.rounding) >= NO_DIGIT:
-            return probe, homogeneous
-    return outcome, homogeneous
+    if outcome.suspect:
+        other = adapt(probe, probe(outcome.state.collocation, None), resolution, mesh)
+        if other.relative(other.estimate.rounding) >= NO_DIGIT:
+            return other, False
+    return outcome, False
+
+
+def _hides_singularity(outcome: Outcome, solver: DirectSolver) -> bool:
+    """Whether the matrix may be singular to rounding, although this solution does not show it.
+
+    One that is constant, or negligible in places, has little to round there. In
+    e u'' - x u' + u = 0 a change in the last bit makes the whole interior vanish, and that wrong
+    answer is then well conditioned. An arbitrary right-hand side has no such blind spot.
+    """
+    system, ar = solver.shadow, outcome.state.collocation.ar
+    element = system.element
+    sizes = element.sizes(ar.to_double(outcome.state.unknowns))
+    values = sizes[:, element.first_jet]
+    constant = (sizes[:, element.top_jets] <= 1e-14 * values[:, : len(element.orders)]).all()
+    if not constant and (values.min(axis=0) > 1e-3 * values.max(axis=0)).all():
+        return False
+    signs = random_signs(system.size)
+    arbitrary = element.sizes(solver.response(1 + signs / 2))
+    noise = element.sizes(solver.response(system.spread(arbitrary / arbitrary.max()) * signs))
+    # The mesh may not resolve the singular mode yet, so this leaves room for its truncation.
+    return not noise.max() < 1e7
 
 
 def _arbitrary_forcing(collocation: Collocation, system: LinearSystem) -> Array:
