@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import scipy.fft
-from timing import best_time, scipy_easy, show
+from timing import best_time, best_times, scipy_easy, show
 
 from birkop import BVP, D, dirichlet, x
 
@@ -19,8 +19,7 @@ def error(u):
 
 
 def run():
-    ours, u = best_time(solve, 1)
-    theirs, _ = best_time(scipy_easy, 1)
+    (ours, u), (theirs, _) = best_times(solve, scipy_easy, budget=2)
     large, w = best_time(lambda: solve(n=2**20), 4)
     values = np.random.default_rng(0).random(2**20)
     transform, _ = best_time(lambda: scipy.fft.dct(values))

@@ -4,10 +4,11 @@ D1 to D5 come from Cash's test set. Errors are measured against birkop's own sol
 which the tests compare with published values.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from timing import best_time, geometric_mean, scipy_solve, show
+from timing import best_times, geometric_mean, scipy_solve, show
 
 import birkop
 from birkop import System, Unknown, x
@@ -91,8 +92,9 @@ def run():
     ratios, better = [], 0
     print(f"{'':10}{'birkop ms':>10}{'error':>9}{'SciPy ms':>10}{'error':>9} status")
     for name, case in CASES.items():
-        ours, w = best_time(lambda case=case: with_birkop(case), 0.3)
-        theirs, result = best_time(lambda case=case: with_scipy(case), 0.3)
+        (ours, w), (theirs, result) = best_times(
+            partial(with_birkop, case), partial(with_scipy, case)
+        )
         points = np.linspace(w.breakpoints[:-1], w.breakpoints[1:], 40).ravel()
         exact = with_birkop(case, dps=25)(points).astype(float)
         errors = [np.abs(values - exact).max() for values in (w(points), result.sol(points)[0])]

@@ -6,10 +6,11 @@ Townsend (B12). Each is a u'' + b u' + c u = f with Dirichlet values.
 
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 import scipy.special as special
-from timing import best_time, geometric_mean, scipy_easy, scipy_solve, show
+from timing import best_time, best_times, geometric_mean, scipy_easy, scipy_solve, show
 
 import birkop
 from birkop import BVP, AccuracyWarning, BirkopError, D, dirichlet
@@ -131,8 +132,9 @@ def run():
     print(f"{'':12}{'birkop ms':>10}{'error':>9} {'status':16}{'SciPy ms':>9}{'error':>9} status")
     for name, terms, domain, solution in cases():
         given = terms, domain, end_values(domain, solution)
-        ours, (u, status) = best_time(lambda given=given: with_birkop(*given), 0.15)
-        theirs, (v, verdict) = best_time(lambda given=given: with_scipy(*given), 0.15)
+        (ours, (u, status)), (theirs, (v, verdict)) = best_times(
+            partial(with_birkop, *given), partial(with_scipy, *given), budget=0.3
+        )
         edges = np.array(domain, float) if u is None else u.breakpoints
         points = np.linspace(edges[:-1], edges[1:], 2000 // len(edges) + 7).ravel()
         errors = [relative_error(w, solution, points) for w in (u, v)]

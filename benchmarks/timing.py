@@ -18,6 +18,14 @@ def best_time(call, budget=0.5):
     return best, result
 
 
+def best_times(*calls, budget=0.5):
+    """`best_time` for each call, taking turns so that all meet the same load."""
+    rounds = [[best_time(call, budget / 10) for call in calls]]
+    if max(seconds for seconds, _ in rounds[0]) < budget:
+        rounds += [[best_time(call, budget / 10) for call in calls] for _ in range(9)]
+    return [min(trials, key=lambda trial: trial[0]) for trials in zip(*rounds)]
+
+
 def geometric_mean(ratios):
     return float(np.exp(np.mean(np.log(ratios))))
 

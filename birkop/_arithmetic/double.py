@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ import scipy.fft
 import scipy.special
 
 from .base import Arithmetic, Array, Factors, LinearMap, Scalar
+from .condensed import CondensedLU, Resonant
 from .lapack import BandedLU, DenseLU
 
+_FEWEST_CONDENSED = 400  # panels
 _LARGEST_COSINE_MATRIX = 20_000  # entries; past this an FFT is faster
 
 
@@ -158,6 +161,9 @@ class Double(Arithmetic):
     def factor_staircase(self, top: Array, blocks: Array, links: Array, bottom: Array) -> Factors:
         if len(blocks) == 1:
             return DenseLU(np.concatenate([top, blocks[0], bottom]))
+        if len(blocks) >= _FEWEST_CONDENSED and blocks.shape[2] > blocks.shape[1]:
+            with suppress(Resonant):  # the band's pivoting copes with that
+                return CondensedLU(top, blocks, links, bottom)
         return BandedLU(top, blocks, links, bottom)
 
 

@@ -126,15 +126,18 @@ def _neglected(
     levels = ar.log2abs(series[:, element.top_jets, :size]) + (ar.bits - 1)
     floor = np.log2(np.abs(noise[:, element.top_jets, size // 2 : size]).max(axis=2) + 1e-300)
     window = max(3, size // 10)
-    last, near = levels[..., -2:].max(axis=2), levels[..., -window:].max(axis=2)
+    near = levels[..., -window:].max(axis=2)
+    above = near > floor + 2.5
+    tails, excess = np.zeros((len(series), element.jets)), above.any(axis=1)
+    if not excess.any():  # all of it is noise, which counts as rounding
+        return tails, excess, excess, -np.inf
+    last = levels[..., -2:].max(axis=2)
     far = levels[..., max(size - window - size // 4, 0) :].max(axis=2)
     # Coefficients that fall slowly go on to alias into the low modes, and so into every jet.
     slowness = np.minimum(near - far + 4.3, 0)
-    above = near > floor + 2.5
     aliased = np.where(above, np.exp2(np.minimum(far + 4 * slowness, 900)), 0)
     # The first neglected coefficient is about a step and a half beyond the last two.
     tail = np.exp2(np.minimum(last + np.maximum((near - far) * (6 / size), -5), 900))
-    tails, excess = np.zeros((len(series), element.jets)), above.any(axis=1)
     norms = np.abs(system.coefficients).max(axis=0) + 1e-300
     for i, (first, order) in enumerate(zip(element.first_jet, element.orders)):
         shrink = (2.0 * size) ** np.arange(-order, 1)
@@ -145,5 +148,5 @@ def _neglected(
         tails[:, first : first + order + 1] = (
             tail[:, i, None] * shrink + aliased[:, i, None] * share
         )
-    decay = float((last - levels.max(axis=2))[above].max()) if excess.any() else -np.inf
+    decay = float((last - levels.max(axis=2))[above].max())
     return tails, excess, (above & (slowness > -2)).any(axis=1), decay
