@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .base import Array
@@ -23,16 +25,21 @@ class CondensedLU:
     def __init__(self, top: Array, blocks: Array, links: Array, bottom: Array) -> None:
         count, height, width = blocks.shape
         self.outer = outer = width - height
-        try:
-            self.inverses = np.linalg.inv(blocks[:, :, outer:])
-        except np.linalg.LinAlgError:
-            raise Resonant from None
-        if not np.abs(self.inverses).max() < _LARGEST_INVERSE:
-            raise Resonant
-        self.response = -(self.inverses @ blocks[:, :, :outer])  # of the interior to the rest
+        self.inverses = np.empty((count, height, height), blocks.dtype)
+        self.response = np.empty((count, height, outer), blocks.dtype)  # of the interior
+        for start in range(0, count, 64):  # batches that stay in the cache
+            batch = slice(start, start + 64)
+            some = np.ascontiguousarray(blocks[batch])
+            try:
+                self.inverses[batch] = inverses = np.linalg.inv(some[:, :, outer:])
+            except np.linalg.LinAlgError:
+                raise Resonant from None
+            if not np.abs(inverses).max() < _LARGEST_INVERSE:
+                raise Resonant
+            self.response[batch] = -(inverses @ some[:, :, :outer])
         left, right = links[:, :, :width], links[:, :, width:]
         self.inner = [part[..., outer:] for part in (top, left, right, bottom)]
-        places = (0, slice(None, -1), slice(1, None), -1)
+        places: tuple[Any, ...] = (0, slice(None, -1), slice(1, None), -1)
         top, left, right, bottom = (
             part[..., :outer] + part[..., outer:] @ self.response[place]
             for part, place in zip((top, left, right, bottom), places)

@@ -69,7 +69,7 @@ class DirectSolver:
             correction = self.elimination.solve(rhs - self.scaled.apply(unknowns))
             unknowns = unknowns + correction
             size = np.abs(correction).max()
-            if not 1e-12 * np.abs(unknowns).max() < size < previous / 4:
+            if not 1e-9 * np.abs(unknowns).max() < size < previous / 4:
                 break
             previous = size
         return unknowns

@@ -25,6 +25,7 @@ from .sources import FunSource
 _X = n.VAR["x"]
 _ROUGH_AT_ZERO = ("abs", "sign", "heaviside", "sqrt", "log")
 _LOCALISED = ("exp", "tanh", "sech", "erf", "arctan", "cosh", "sinh")
+_HALVINGS = 2.0 ** -np.arange(1, 800)
 _GENTLE = 30.0  # an argument that varies by less than this hides nothing between 32 nodes
 
 
@@ -96,6 +97,8 @@ class _Finder:
         elif op == "div" or op == "pow" and not n.is_natural(args[1]):
             base = args[op == "div"]
             self.split_at_zeros(base)
+            while base.op == "pow" and n.is_natural(base.args[1]) and base.args[1].value <= 4:
+                base = base.args[0]  # a low power is small just where its base is
             self.look_closely(base, node, relative=True)
             if op == "pow":
                 self.look_closely(args[1], node)
@@ -150,7 +153,9 @@ class _Finder:
         for centre in self._linear_zeros(node):
             if ends[0] <= centre <= ends[1]:
                 self._surround(node, outer, centre, relative)
-        pieces = self._approximate(node) if node.degree > 1 else None
+        if node.degree == 2 and relative:  # least at its vertex, if it has no zeros
+            self.centres.append(np.array(self._linear_zeros(differentiate(node))))
+        pieces = self._approximate(node) if node.degree > 1 + relative else None
         if pieces is not None:
             real = pieces.with_coef(pieces.coef.real)
             self.centres += [roots(real)[:500], roots(real.derivative())[:500]]
@@ -161,7 +166,7 @@ class _Finder:
     def _surround(self, node: Node, outer: Node, centre: float, relative: bool) -> None:
         """Grade toward a feature that is too narrow for bisection to reach."""
         length = float(self.breaks[-1] - self.breaks[0])
-        steps = length * 2.0 ** -np.arange(1, 800)
+        steps = length * _HALVINGS
         steps = steps[steps > abs(centre) * 3e-14]
         if len(steps) < 34:
             return
@@ -284,12 +289,24 @@ def _bisect(sample: Sampler, left: float, right: float, ar: Arithmetic) -> float
     return float(scipy.optimize.brentq(value, left, right, xtol=1e-300, rtol=8.9e-16, disp=False))
 
 
+def _plainly_positive(node: Node) -> bool:
+    """Whether this is a positive number plus squares, as in 1 + x**2."""
+    terms = n.operands(node, "add")
+    numbers = [term for term in terms if term.op == "num"]
+    squares = [term for term in terms if term.op == "pow" and term.args[1] is n.TWO]
+    if node.flags & (n.COMPLEX | n.SOURCE) or len(numbers) + len(squares) < len(terms):
+        return False
+    return bool(numbers) and all(number.value > 0 for number in numbers)
+
+
 def _vanishing_factors(node: Node) -> list[Node]:
     """The simplest subtrees whose zeros together are those of `node`."""
     found, pending = [], [node]
     while pending:
         node = pending.pop()
         if not node.degree or node.op == "call" and node.value in ("exp", "cosh", "sech"):
+            continue
+        if node.op == "add" and _plainly_positive(node):
             continue
         if node.op == "mul":
             pending += node.args
