@@ -127,11 +127,22 @@ def test_exponentially_ill_conditioned_problem_is_flagged():
 
 
 @pytest.mark.parametrize("e", [3e-3, 1e-4, 1e-8])
-@pytest.mark.parametrize("k", [0, 1, 2])
+@pytest.mark.parametrize("k", [1, 2, 3])
 def test_resonant_turning_point_is_flagged_however_thin_the_layers(k, e):
     # A last-bit change in k would remove the interior solution, which is of order one.
     with pytest.raises(BirkopError):
         BVP(e * D**2 - x * D + k, dirichlet(1, 2)).solve()
+
+
+@pytest.mark.parametrize("e", [1e-2, 3e-3, 1e-3])
+@pytest.mark.parametrize("a", [-1, -0.9])
+def test_level_set_by_exponentially_small_terms(a, e):
+    u = BVP(e * D**2 - x * D, dirichlet(1, 2), (a, 1)).solve()
+    with mpmath.workdps(30):
+        left, right = (mpmath.erfi(abs(s) / mpmath.sqrt(2 * mpmath.mpf(e))) for s in (a, 1))
+        assert abs(u(0) - 1 - left / (left + right)) <= min(1e-11, 10 * u.error)
+    with pytest.raises(IllPosedError, match="level"):
+        BVP(e / 100 * D**2 - x * D, dirichlet(1, 2), (a, 1)).solve()
 
 
 def test_problem_with_many_solutions_is_flagged():

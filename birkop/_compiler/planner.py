@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arithmetic import Array
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, IllPosedError
 from .._limits import MAX_PANELS
 from .collocation import Collocation, State
 from .rates import characteristic_roots, distance_to
@@ -32,10 +32,15 @@ def reach(size: int, digits: float) -> float:
     return 0.94 * 2 * size / math.e * 10 ** ((math.log10(2 * math.pi * size) / 2 - digits) / size)
 
 
-def plan(collocation: Collocation, state: State | None, size: int, digits: float) -> Array:
-    """Edges, as floats, for panels of `size` nodes; around `state` if the problem is nonlinear."""
+def plan(
+    collocation: Collocation, state: State | None, size: int, digits: float, final: bool = False
+) -> Array:
+    """Edges, as floats, for panels of `size` nodes; around `state` if the problem is nonlinear.
+
+    `final` says that this operator is the problem's own, not a linearisation or a shifted one.
+    """
     edges, breaks = collocation.mesh.rounded(collocation.ar)
-    rule = _Rule(breaks, size, digits, *_anchors(collocation))
+    rule = _Rule(breaks, size, digits, *_anchors(collocation), final)
     with np.errstate(all="ignore"):
         for deep in (False, True):
             points = _first_probes(breaks, edges, deep)
@@ -89,6 +94,7 @@ class _Rule:
     digits: float
     leftmost: list[float]
     rightmost: list[float]
+    final: bool
 
     def widths(self, points: Array, roots: Array) -> tuple[Array, Array]:
         """The widest panel at each probe, and the cells between probes that need a closer look."""
@@ -105,7 +111,7 @@ class _Rule:
         )
         dead = decay > math.log(10) * self.digits + 4
         allowed = 2 * reach(self.size, self.digits) / speed
-        if self._unanchored(points, dead & ~ignored, falling):
+        if self._tunnels(points, roots, dead) or self._unanchored(points, dead & ~ignored, falling):
             # Within a panel, a mode's small end has only the absolute accuracy of its large end.
             dead = decay > _RANGE
             allowed = np.minimum(allowed, self.size / 8 / np.abs(roots.real))
@@ -148,6 +154,29 @@ class _Rule:
                 interval = np.searchsorted(firsts, np.arange(len(points)), "right") - 1
                 ignored |= singular[:, interval] & (folds < 1.15 * _SLOW)
         return starts & ~ignored, ignored
+
+    def _tunnels(self, points: Array, roots: Array, dead: Array) -> bool:
+        """Whether a mode dies away and comes back with nothing to set its size, as in e u'' = x u'.
+
+        Only its exponentially small values in between then decide the level of the solution.
+        """
+        inside = {*self.leftmost, *self.rightmost} - {self.breaks[0], self.breaks[-1]}
+        if not self.final or inside or not dead.any() or not (roots == 0).any(axis=0).all():
+            return False
+        fast = np.abs(roots.real) * (self.breaks[-1] - self.breaks[0]) > 30
+        rising = (np.sign(roots.real) * fast).sum(axis=0)
+        if (rising - np.minimum.accumulate(rising)).max() < 2:
+            return False
+        level = np.cumsum((roots.real * fast).sum(axis=0)[1:] * np.diff(points))
+        before, after = np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1]
+        depth = (np.minimum(before, after) - level).max()
+        if depth > 0.4 * _RANGE:
+            raise IllPosedError(
+                f"the level of the solution is decided by terms of size exp(-{depth:.0f}), which "
+                "no digit of a float can follow; widen the layers, or replace a condition by the "
+                "value at an interior point"
+            )
+        return bool(depth > 10)
 
     def _unanchored(self, points: Array, dead: Array, falling: Array) -> bool:
         """Whether some mode is fixed where it is tiny, as in u' = 100 u with an initial value.

@@ -99,7 +99,7 @@ def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcom
     """
     first = resolution.start(form, mesh)
     system, rhs = linear_system(first)
-    collocation = resolution.planned(first, system, None, mesh)
+    collocation = resolution.planned(first, system, None, mesh, final=True)
     if collocation is not first:
         system, rhs = linear_system(collocation)
     homogeneous = not rhs.any()

@@ -88,7 +88,12 @@ class Resolution:
         return next(size for size in _WHOLE_SIZES if size >= wanted)
 
     def planned(
-        self, current: Collocation, system: LinearSystem, state: State | None, base: Mesh
+        self,
+        current: Collocation,
+        system: LinearSystem,
+        state: State | None,
+        base: Mesh,
+        final: bool = False,
     ) -> Collocation:
         """A discretisation, at least as fine as `base`, for the fast modes of this system."""
         rate, size = stiffness(system), current.element.size
@@ -96,7 +101,7 @@ class Resolution:
         bearable = math.inf if self.ar.dps else (72, 72, 40, 16)[min(self.order, 3)]
         if rate <= min(reach(size, self.digits), bearable) or not self.order:
             return current
-        edges = plan(current, state, self.size, self.digits)
+        edges = plan(current, state, self.size, self.digits, final)
         if len(edges) == len(base.breaks):
             return current
         if current.mesh.plain and rate <= bearable and len(edges) <= 5 * len(base.breaks):
