@@ -14,7 +14,10 @@ def test_the_tutorials_are_numbered_from_one_to_eight():
     assert [path.name[:3] for path in TUTORIALS] == [f"{k:02}_" for k in range(1, 9)]
 
 
-@pytest.mark.filterwarnings("error")
+# Old versions of Matplotlib call names that pyparsing has since deprecated.
+@pytest.mark.filterwarnings(
+    "error", "ignore::DeprecationWarning:matplotlib", "ignore::DeprecationWarning:pyparsing"
+)
 @pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
 def test_a_tutorial_runs(path, tmp_path, monkeypatch):
     assert path.read_text(encoding="utf-8").startswith("# %% [markdown]\n# # ")

@@ -121,7 +121,7 @@ class Double(Arithmetic):
         return _FUNCTIONS.get(name) or getattr(np, name)
 
     def is_complex(self, values: Any) -> bool:
-        return np.iscomplexobj(values)
+        return values.dtype.kind == "c" if type(values) is np.ndarray else np.iscomplexobj(values)
 
     def isfinite(self, values: Any) -> Array:
         return np.isfinite(values)

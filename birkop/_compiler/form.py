@@ -21,7 +21,7 @@ from .._symbolic.domain import domain_edges
 from .._symbolic.nodes import Node
 from .._symbolic.program import check_digits, constant_value
 from .flux import Flux, find_flux, hides_delta
-from .linearise import Linearisation
+from .linearise import Linearisation, linearise_conditions
 from .statement import read_conditions
 
 
@@ -65,7 +65,7 @@ class Form:
         self.bc, self.domain, self.least_order = bc, domain, least_order
         self.equations, self.orders, numbers = _tabulate(self.stated, least_order)
         residuals = read_conditions(bc, self.orders, (domain[0], domain[-1]), variables)
-        self.conditions = Linearisation(residuals)
+        self.conditions = linearise_conditions(residuals)
         self.atoms: dict[Node, Linearisation | None] = {}
         for leaf in self.conditions.with_slopes.inputs:
             if leaf.op == "const":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from .._symbolic import nodes as n
 from .._symbolic.calculus import Gradient, gradients
@@ -49,14 +49,17 @@ class Linearisation:
     def linear(self) -> list[bool]:
         """Which residuals are affine in the unknowns."""
         return [
-            not any(slope.flags & n.UNKNOWN for slope in row.values()) and not _switches(residual)
+            not any(slope.flags & n.UNKNOWN for slope in row.values())
+            and not residual.flags & n.BENT
             for residual, row in zip(self.residuals, self.table)
         ]
 
 
-def _switches(residual: Node) -> bool:
-    """Whether an unknown is inside a function whose derivative does not show it, such as sign."""
-    return any(
-        node.flags & n.UNKNOWN and node.op in ("call", "source", *n.TESTS)
-        for node in n.postorder([residual], lambda node: node.flags & n.UNKNOWN)
-    )
+def linearise_conditions(residuals: Sequence[Node]) -> Linearisation:
+    """A sweep states the same conditions again and again, so plain ones are compiled once."""
+    if any(residual.flags & n.SOURCE for residual in residuals):  # these hold users' objects
+        return Linearisation(residuals)
+    return _shared(tuple(residuals))
+
+
+_shared = lru_cache(maxsize=32)(Linearisation)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from .._arithmetic import Array
@@ -14,12 +16,11 @@ def stiffness(system: LinearSystem) -> float:
     """About the largest |r| h at the nodes."""
     element, worst = system.element, 0.0
     sizes = np.abs(element.ar.to_double(system.coefficients))
-    orders = np.repeat([*element.orders, 0], [*(p + 1 for p in element.orders), element.numbers])
-    gaps = (orders - element.derivative).tolist()
+    gaps = [p - k for p in element.orders for k in range(p + 1)] + [0] * element.numbers
     for equation in range(len(element.orders)):
         own = [(i, j) for i, (e, j) in enumerate(system.entries) if e == equation]
-        tops = [sizes[i] for i, j in own if j in element.top_jets]
-        leading = (np.max(tops, axis=0) if tops else 0) + 1e-300
+        tops = (sizes[i] for i, j in own if not gaps[j] and j < len(gaps) - element.numbers)
+        leading = reduce(np.maximum, tops, 1e-300)
         for i, j in own:
             if gaps[j]:
                 worst = max(worst, float((sizes[i] / leading).max()) ** (1 / gaps[j]))

@@ -29,13 +29,10 @@ def ill_posed(ar: Arithmetic, detail: str = "") -> IllPosedError:
 def judge(outcome: Outcome, tol: Any, last: Callable[[], Any]) -> None:
     """Raise or warn as the outcome deserves. `last` builds what the caller would return."""
     ar, estimate = outcome.state.collocation.ar, outcome.estimate
-    rounding, truncation = (
-        outcome.relative(estimate.rounding),
-        outcome.relative(estimate.truncation),
-    )
-    total = rounding + truncation
+    total = ar.number(min(1e300, outcome.total)) * ar.eps
     if total <= (ar.number(tol) if tol else ar.number(10) ** -(ar.dps or 8)):
         return
+    rounding, truncation = map(outcome.relative, (estimate.rounding, estimate.truncation))
     if rounding >= NO_DIGIT or total >= NO_DIGIT and rounding > 1e-4:
         raise ill_posed(ar)
     unresolved = truncation > 10 * rounding and rounding <= 1e-4

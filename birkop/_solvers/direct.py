@@ -16,6 +16,8 @@ class Elimination:
         self.ar, self.panels, self.width = system.element.ar, system.panels, system.element.width
         self.wide = parts[1].shape[2]
         self.factors = self.ar.factor_staircase(*parts)
+        small = self.panels == 1 and self.width <= 300
+        self.matrix = np.concatenate([parts[0], parts[1][0]]) if small else None
 
     def solve(self, rows: Array) -> Array:
         """Unknowns of shape (P, W) for a right-hand side; (P, W, k) for k of them in columns."""
@@ -57,6 +59,13 @@ class DirectSolver:
     def _factorise(self) -> Elimination:
         return Elimination(self.shadow)
 
+    def product(self, unknowns: Array) -> Array:
+        """The equilibrated system times the unknowns. A small matrix is quicker than transforms."""
+        matrix = self.elimination.matrix
+        if matrix is None or self.shadow is not self.scaled:
+            return self.scaled.apply(unknowns)
+        return matrix @ unknowns[0]
+
     def rough(self, rhs: Array) -> Array:
         """One substitution, good to some digits."""
         return self.elimination.solve(rhs / self.norms)
@@ -66,7 +75,7 @@ class DirectSolver:
         rhs = rhs / self.norms
         unknowns, previous = self.elimination.solve(rhs), np.inf
         for _ in range(6):
-            correction = self.elimination.solve(rhs - self.scaled.apply(unknowns))
+            correction = self.elimination.solve(rhs - self.product(unknowns))
             unknowns = unknowns + correction
             size = np.abs(correction).max()
             if not 1e-9 * np.abs(unknowns).max() < size < previous / 4:

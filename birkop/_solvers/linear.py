@@ -61,7 +61,7 @@ def solve_on(
     solver, best = factorise(system), None
     for _ in range(4):
         state = State(collocation, solver.solve(rhs))
-        residual = rhs - solver.scaled.apply(state.unknowns) * solver.norms
+        residual = rhs - solver.product(state.unknowns) * solver.norms
         outcome = solved(state, solver, estimate(state, solver, residual, rhs))
         if not collocation.ar.dps and _overflows(state, system, rhs):
             outcome.estimate.rounding[:] = np.inf
@@ -131,7 +131,10 @@ def _hides_singularity(outcome: Outcome, solver: DirectSolver) -> bool:
     """
     system, ar = solver.shadow, outcome.state.collocation.ar
     element = system.element
-    sizes = element.sizes(ar.to_double(outcome.state.unknowns))
+    unknowns = ar.to_double(outcome.state.unknowns)
+    if system.panels == 1 and abs(unknowns[0, -1]) > 1e-14 * abs(unknowns[0, 0]):
+        return False
+    sizes = element.sizes(unknowns)
     values = sizes[:, element.first_jet]
     constant = (sizes[:, element.top_jets] <= 1e-14 * values[:, : len(element.orders)]).all()
     if not constant and (values.min(axis=0) > 1e-3 * values.max(axis=0)).all():

@@ -154,7 +154,7 @@ class Newton:
     def outcome(self, state: State, solver: DirectSolver) -> Outcome:
         """The estimate for a converged state, given the last Jacobian."""
         residual = self._residual(state)
-        load = solver.scaled.apply(state.unknowns) * solver.norms - residual
+        load = solver.product(state.unknowns) * solver.norms - residual
         return solved(state, solver, estimate(state, solver, residual, load), self.steps)
 
     def polish(self, state: State) -> tuple[State, DirectSolver]:

@@ -88,7 +88,7 @@ def gauss_grid(size: int, ar: Arithmetic) -> Grid:
 def map_nodes(nodes: Array, left: Array, right: Array) -> Array:
     """Reference nodes on each panel [left[i], right[i]], measured from the nearer end."""
     half = ((right - left) / 2)[:, None]
-    lower = int(np.searchsorted(nodes, 0))
+    lower = int(nodes.searchsorted(0))
     return np.concatenate(
         [left[:, None] + half * (nodes[:lower] + 1), right[:, None] + half * (nodes[lower:] - 1)],
         axis=1,

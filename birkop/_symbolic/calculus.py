@@ -166,7 +166,7 @@ def _nonzero_modulus(node: Node) -> Node:
 
 def collect(root: Node) -> Node:
     """Combine like terms, so that what cancels on paper is ZERO."""
-    if root.op not in ("add", "mul"):
+    if root.op not in ("add", "mul") or root.op == "mul" and not any(a.args for a in root.args):
         return root
     weights: dict[tuple[int, ...], Fraction] = {}
     monomials: dict[tuple[int, ...], list[Node]] = {}

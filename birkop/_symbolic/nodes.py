@@ -38,6 +38,7 @@ X, Y, Z, T, LOOSE, FIELD, CONSTANT, FUNCTIONAL, ROUGH, OPAQUE, COMPLEX, DIFF, SO
     1 << bit for bit in range(13)
 )
 GROWS, MAY_OVERFLOW = 1 << 13, 1 << 14  # an exponential; and one inside a quotient
+BENT = 1 << 15  # an unknown inside a function or a test, whose derivative may not show it
 VARIABLES = X | Y | Z | T | LOOSE
 UNKNOWN = FIELD | CONSTANT | FUNCTIONAL
 EXPONENTIALS = ("exp", "sinh", "cosh")
@@ -147,6 +148,8 @@ def _traits(
     elif op in ("at", "integral"):
         unknown = FUNCTIONAL * bool(flags & UNKNOWN)
         flags, order, degree = flags & ~(FIELD | X) | unknown, -1, 0
+    if flags & UNKNOWN and op in ("call", "source", *TESTS):
+        flags |= BENT
     if order > MAX_ORDER:
         raise ProblemError(f"derivatives of order above {MAX_ORDER} are past the limit")
     if not flags & (VARIABLES | UNKNOWN):
