@@ -9,7 +9,6 @@ from .._errors import ProblemError
 from .._spectral.grid import grid
 from .._spectral.series import differentiate, end_values, integrate, pad
 from .collocation import Collocation
-from .conditions import evaluate_conditions
 
 
 class NoBasis(ProblemError):
@@ -45,7 +44,7 @@ class BirkhoffBasis:
             free = np.concatenate(
                 [pad(free, element.length + 1, ar), _node_polynomial(collocation)]
             )
-        _, terms = evaluate_conditions(collocation.on(collocation.mesh, size + surplus), None, True)
+        _, terms = collocation.on(collocation.mesh, size + surplus).conditions(None)
         rows = ar.zeros((len(free), len(free) + size), *(term.weights for term in terms))
         for condition, _, jet, weights in terms:
             rows[condition] += np.concatenate([free[:, jet], nodal[:, jet]]) @ weights[0]

@@ -85,7 +85,7 @@ class Collocation:
     def conditions(self, series: Array | None) -> tuple[Array, list[Term]]:
         """The conditions' residuals and their linearisation."""
         if not all(self.form.linear_conditions):
-            return evaluate_conditions(self, series, True)
+            return evaluate_conditions(self, series)
         offsets, terms = self._fixed_conditions
         if series is None:
             return offsets, terms
@@ -104,7 +104,7 @@ class Collocation:
 
     @cached_property
     def _fixed_conditions(self) -> tuple[Array, list[Term]]:
-        return evaluate_conditions(self, None, True)
+        return evaluate_conditions(self, None)
 
     @cached_property
     def _plain_links(self) -> Array:

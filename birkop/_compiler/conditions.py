@@ -34,10 +34,8 @@ class Layout(Protocol):
     def inputs(self, points: Any, jets: Any) -> dict[Node, Any]: ...
 
 
-def evaluate_conditions(
-    layout: Layout, series: Array | None, slopes: bool
-) -> tuple[Array, list[Term]]:
-    """The conditions' residuals and, with `slopes`, their linearisation."""
+def evaluate_conditions(layout: Layout, series: Array | None) -> tuple[Array, list[Term]]:
+    """The conditions' residuals and their linearisation."""
     form, ar, table = layout.form, layout.ar, layout.form.conditions
     values, parts = {}, {}
     for leaf in table.with_slopes.inputs:
@@ -53,7 +51,7 @@ def evaluate_conditions(
     count = len(table.residuals)
     terms = [
         Term(condition, panels, jet, weights * slope)
-        for (condition, leaf), slope in zip(table.entries if slopes else (), outputs[count:])
+        for (condition, leaf), slope in zip(table.entries, outputs[count:])
         for panels, jet, weights in parts[leaf]
     ]
     return ar.array(outputs[:count]), terms

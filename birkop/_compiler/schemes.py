@@ -18,7 +18,6 @@ from .._spectral.series import differentiate, pad, vandermonde
 from .._symbolic.program import stack
 from .bases import BirkhoffBasis
 from .collocation import Collocation
-from .conditions import evaluate_conditions
 
 
 class Scheme(NamedTuple):
@@ -90,7 +89,7 @@ def _nodal(collocation: Collocation) -> _Nodal:
     matrices = differentiation_matrices(grid, order, ar)
     gauss = gauss_grid(len(grid), ar)
     resample = interpolation_matrix(grid, gauss.nodes, ar)
-    _, terms = evaluate_conditions(collocation.on(collocation.mesh, len(grid)), None, True)
+    _, terms = collocation.on(collocation.mesh, len(grid)).conditions(None)
     rows = ar.zeros((count, len(grid)), *(term.weights for term in terms))
     for condition, _, jet, weights in terms:
         halved = np.append(weights[0, :1] / 2, weights[0, 1 : len(grid)])

@@ -12,7 +12,6 @@ from .._arithmetic import Array, Factors, SingularMatrix
 from .._compiler import schemes
 from .._compiler.bases import NoBasis
 from .._compiler.collocation import Collocation, State
-from .._compiler.conditions import evaluate_conditions
 from .._compiler.form import Form
 from .._errors import ProblemError
 from .._fun.fun import Fun
@@ -210,7 +209,7 @@ class Discretization:
     def _by_scheme(self, current: Collocation) -> tuple[Pieces, int]:
         scheme = self._scheme
         assert scheme is not None
-        data = -evaluate_conditions(current, None, False)[0]
+        data = -current.conditions(None)[0]
         unknowns = self._factors.solve(scheme.rhs(schemes.sample(current, scheme.nodes)[1], data))
         coef = scheme.series(unknowns, data)
         return Pieces(current.mesh.edges, coef[None], current.ar), len(unknowns)
