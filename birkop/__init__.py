@@ -10,6 +10,7 @@ Examples
 0.60653065971263
 """
 
+from ._boxes.elliptic import Elliptic
 from ._errors import (
     AccuracyWarning,
     BirkopError,
@@ -19,10 +20,9 @@ from ._errors import (
     PrecisionWarning,
     ProblemError,
 )
+from ._evolution.evolution import Evolution
 from ._fun.fun import Fun, load
 from ._problems.bvp import BVP
-from ._problems.elliptic import Elliptic
-from ._problems.evolution import Evolution
 from ._problems.system import System
 from ._progress import set_progress
 from ._spectral.lagrange import psdm

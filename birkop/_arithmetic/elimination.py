@@ -9,7 +9,7 @@ from mpmath import libmp
 
 from .._progress import advance
 from .base import Array, SingularMatrix
-from .fixed import by_parts, from_fixed, to_fixed
+from .fixed_point import by_parts, from_fixed, to_fixed
 
 
 class FixedLU:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .base import Array
-from .fixed import by_parts, from_fixed, to_fixed
+from .fixed_point import by_parts, from_fixed, to_fixed
 
 _LIMB = 16
 _CACHED_ENTRIES = 2**24  # the leading limbs serve every product, so keep those unpacked

@@ -14,7 +14,7 @@ import mpmath
 import numpy as np
 from mpmath import libmp
 
-from . import fixed
+from . import fixed_point
 from .base import Arithmetic, Array, Factors, LinearMap, Scalar
 from .decimals import as_typed
 from .double import DOUBLE, Double
@@ -150,8 +150,8 @@ class Multi(Arithmetic):
 
     def chebval(self, coef: Array, rows: Array, points: Array) -> Array:
         used, rows = np.unique(rows, return_inverse=True)
-        return fixed.by_parts(
-            lambda part: fixed.chebval(part, rows, points, self.context), coef[used], self
+        return fixed_point.by_parts(
+            lambda part: fixed_point.chebval(part, rows, points, self.context), coef[used], self
         )
 
     def factor(self, matrix: Array) -> Factors:
@@ -178,4 +178,4 @@ def _cosine_table(denominator: int, ar: Multi) -> Array:
         half.append((first * half[-1] >> (bits - 1)) - half[-2])
     half = half[: (denominator + 1) // 2]
     whole = half + [0] * (1 - denominator % 2) + [-value for value in reversed(half)]
-    return fixed.from_fixed(np.array([whole], object), [-bits], ar.context)[0]
+    return fixed_point.from_fixed(np.array([whole], object), [-bits], ar.context)[0]

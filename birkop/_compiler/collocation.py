@@ -15,10 +15,10 @@ from .._spectral.series import vandermonde
 from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
 from .._symbolic.program import stack
-from .conditions import evaluate_conditions, flux_joins, plain_links
+from .condition_rows import evaluate_conditions, flux_joins, plain_links
 from .form import Form
+from .linear_system import LinearSystem, Term, jumps
 from .mesh import Mesh
-from .system import LinearSystem, Term, jumps
 
 _X = n.VAR["x"]
 

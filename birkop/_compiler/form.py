@@ -22,7 +22,7 @@ from .._symbolic.nodes import Node
 from .._symbolic.program import check_digits, constant_value
 from .flux import Flux, find_flux, hides_delta
 from .linearise import Linearisation, linearise_conditions
-from .statement import read_conditions
+from .residuals import read_conditions
 
 
 class Form:

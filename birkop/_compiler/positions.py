@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array
 from .collocation import Collocation
-from .system import LinearSystem, jumps
+from .linear_system import LinearSystem, jumps
 
 
 def position_rounding(

@@ -9,7 +9,7 @@ import numpy as np
 from .._arithmetic import Array
 from .._symbolic.program import stack
 from .collocation import Collocation, State
-from .system import LinearSystem
+from .linear_system import LinearSystem
 
 
 def stiffness(system: LinearSystem) -> float:

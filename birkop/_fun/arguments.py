@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array
 from .._errors import ProblemError
-from .reader import reader
+from .language_hook import reader
 
 
 def as_given(points: Any, exact: bool) -> Array:

@@ -16,10 +16,10 @@ from . import exchange
 from .arguments import clip_to_domain, read_points
 from .files import FilePath
 from .info import Info
+from .language_hook import reader
 from .operations import Operations
 from .output import Output
 from .pieces import Pieces, merge_edges
-from .reader import reader
 from .roots import extremum, roots
 
 

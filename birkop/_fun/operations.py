@@ -14,8 +14,8 @@ from .._arithmetic import Arithmetic, Array
 from .._errors import AccuracyWarning, ConvergenceError, PrecisionError, ProblemError, warn
 from . import algebra
 from .approximate import approximate
+from .language_hook import reader
 from .pieces import Pieces
-from .reader import reader
 from .roots import roots
 from .subdivide import Target
 

@@ -1,1 +1,1 @@
-"""The public problems: each checks its input, compiles, solves and wraps the result."""
+"""`BVP` and `System`: each reads its arguments, and hands over to a solver."""

@@ -7,22 +7,24 @@ from typing import Any
 
 from .._arithmetic import DOUBLE, Array
 from .._compiler.form import Form
-from .._compiler.statement import flatten, read_equation
+from .._compiler.residuals import flatten, read_equation
+from .._eigen import eigenproblem
+from .._eigen.modes import Modes
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import whole_number
+from .._paper.basis import Basis
+from .._paper.discretization import Discretization, read_method
+from .._solvers import driver, free_constant
 from .._symbolic.convert import known
 from .._symbolic.display import Statement, as_written, sides
 from .._symbolic.domain import domain_edges, read_domain
 from .._symbolic.expr import Equation
 from .._symbolic.nodes import ZERO, Node, add
 from .._symbolic.operators import Operator
-from . import driver, eigenproblem, neumann, verification
-from .basis import Basis
-from .discretization import Discretization, read_method
+from . import verification
 from .explanation import explain
-from .guesses import read_guess
-from .modes import Modes
+from .guess_option import read_guess
 from .verification import Report
 
 
@@ -58,7 +60,7 @@ class BVP:
                 name or "the operator's own" for name in [*form.orders, *form.numbers]
             )
             raise ProblemError(f"a BVP has one unknown, but this has several ({names}); use System")
-        self._surplus = neumann.fixes_a_free_constant(form)
+        self._surplus = free_constant.fixes_a_free_constant(form)
         if not self._surplus:
             form.check_counts()
         self._op, self._form = op, form
@@ -159,7 +161,7 @@ class BVP:
         if n is not None and (comparison or self._surplus):
             return self.discretize(n, points, method, dps).solve(f)
         if self._surplus:
-            return neumann.require_compatible(form, options)
+            return free_constant.require_compatible(form, options)
         return driver.solve(form, options, start, lambda answer: answer.functions[0])
 
     def explain(

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._arithmetic import DOUBLE
-from .._compiler.bases import BirkhoffBasis, NoBasis
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, data_mesh
@@ -17,17 +16,18 @@ from .._compiler.planner import plan
 from .._errors import ConvergenceError, IllPosedError
 from .._fun.exchange import scientific
 from .._fun.info import Info
-from .._solvers.adaptive import Outcome
-from .._solvers.guess import Guess
+from .._paper.dual_polynomials import BirkhoffBasis, NoBasis
+from .._solvers import driver, free_constant
+from .._solvers.mesh_refinement import Outcome
 from .._solvers.newton import Stalled
+from .._solvers.starting_points import Guess
+from .._solvers.verdict import NO_DIGIT
 from .._spectral.points import Points, choose_points
 from .._symbolic import nodes as n
 from .._symbolic.calculus import substitute
 from .._symbolic.display import Statement
 from .._symbolic.notation import PLAIN
 from .._symbolic.printing import Printer
-from . import driver, neumann
-from .verdict import NO_DIGIT
 
 Section = tuple[str, str]
 
@@ -77,7 +77,9 @@ def explain(
         else:
             if surplus:
                 solve()  # only this checks that the data are compatible
-            sections += _automatic(neumann.with_slack(form) if surplus else form, options, guess)
+            sections += _automatic(
+                free_constant.with_slack(form) if surplus else form, options, guess
+            )
     except (IllPosedError, ConvergenceError) as error:
         sections.append(("Result", f"solve raises {type(error).__name__}: {error}."))
     paragraphs = [

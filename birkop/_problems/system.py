@@ -2,131 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from .._arithmetic import DOUBLE
 from .._compiler.form import Form
-from .._compiler.statement import flatten, read_equation
+from .._compiler.residuals import flatten, read_equation
 from .._errors import ProblemError
-from .._fun import plots
-from .._fun.exchange import digits, scientific
-from .._fun.fun import Fun
-from .._fun.info import Info
-from .._fun.pieces import Pieces
-from .._fun.thumbnail import thumbnail
-from .._html import MOST_ROWS, table
+from .._solvers import driver
 from .._symbolic.display import Statement, as_written, sides
 from .._symbolic.domain import domain_edges, read_domain
-from . import driver
 from .explanation import explain
-from .guesses import read_guess
-
-
-class Solution(Mapping[str, Any]):
-    """What `System.solve` returns: a Fun for each `Unknown` and a number for each `Constant`.
-
-    Index it by the unknown or by its name. It also serves as the `guess` of another solve.
-
-    Examples
-    --------
-    >>> from birkop import System, Unknown
-    >>> u, v = Unknown("u"), Unknown("v")
-    >>> sol = System([u.diff() == v, v.diff() == 0], bc=[u(0) == 0, u(1) == 2]).solve()
-    >>> print(list(sol), f"{sol[v](0):.12f} {sol['u'](0.5):.12f}")
-    ['u', 'v'] 2.000000000000 1.000000000000
-    """
-
-    def __init__(self, functions: dict[str, Fun], constants: dict[str, Fun]) -> None:
-        # A constant is held as a constant Fun, which carries its precision and its error.
-        self._functions, self._constants = functions, constants
-
-    def __getitem__(self, key: Any) -> Any:
-        name = getattr(key, "name", key)
-        if name in self._constants:
-            return self._constants[name].coef[0]
-        if name not in self._functions:
-            raise KeyError(f"{key} is not among the unknowns: {', '.join(self)}")
-        return self._functions[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter([*self._functions, *self._constants])
-
-    def __len__(self) -> int:
-        return len(self._functions) + len(self._constants)
-
-    def __repr__(self) -> str:
-        lines = [f"{name} = {fun}" for name, fun in self._functions.items()]
-        lines += [f"{name} = {value} ({error})" for name, value, error in self._numbers()]
-        return "\n  ".join(["Solution", *lines])
-
-    def _repr_html_(self) -> str:
-        rows = [
-            (name, thumbnail(fun._pieces) if i < MOST_ROWS else "", ", ".join(fun._facts()[1:]))
-            for i, (name, fun) in enumerate(self._functions.items())
-        ]
-        domain = next(iter(self._functions.values()))._facts()[0]
-        return table(f"Solution on {domain}", [*rows, *self._numbers()])
-
-    def _numbers(self) -> list[tuple[str, str, str]]:
-        return [
-            (name, digits(self[name], fun.dps or 15), f"error {scientific(fun.error)}")
-            for name, fun in self._constants.items()
-        ]
-
-    def plot(self, ax: Any = None, **style: Any) -> Any:
-        """Draw every unknown function. Up to ten have their names in a legend.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. The default is pyplot's current axes.
-        **style
-            Passed on to `ax.plot`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-
-        Examples
-        --------
-        >>> from matplotlib.figure import Figure
-        >>> from birkop import System, Unknown
-        >>> u, v = Unknown("u"), Unknown("v")
-        >>> sol = System([u.diff() == v, v.diff() == -u], bc=[u(0) == 0, v(0) == 1]).solve()
-        >>> [line.get_label() for line in sol.plot(Figure().subplots()).lines]
-        ['u', 'v']
-        """
-        functions = [fun._pieces for fun in self._functions.values()]
-        return plots.plot_all(functions, list(self._functions), ax, style)
-
-    @property
-    def errors(self) -> dict[str, Any]:
-        """The estimated maximum absolute error of each unknown, by name."""
-        return {name: fun.error for name, fun in (self._functions | self._constants).items()}
-
-    @property
-    def error(self) -> Any:
-        """The largest of `errors`."""
-        return max(self.errors.values())
-
-    @property
-    def info(self) -> Info | None:
-        """The solve's `points`, `unknowns`, `solver` and `iterations`."""
-        return next(iter(self._functions.values())).info
-
-
-def _solution(form: Form, answer: driver.Answer) -> Solution:
-    first = answer.functions[0]._pieces
-    constants = {
-        name: Fun._wrap(
-            Pieces(first.edges[[0, -1]], answer.numbers[None, i : i + 1].copy(), first.ar),
-            partial(lambda i: answer.number_errors()[i], i),
-        )
-        for i, name in enumerate(form.numbers)
-    }
-    return Solution(dict(zip(form.orders, answer.functions)), constants)
+from .guess_option import read_guess
+from .solution import Solution, as_solution
 
 
 class System:
@@ -220,7 +108,7 @@ class System:
         """
         form = self._form
         options = driver.Options.read(form, n, points, tol, dps)
-        return driver.solve(form, options, read_guess(guess, form), partial(_solution, form))
+        return driver.solve(form, options, read_guess(guess, form), partial(as_solution, form))
 
     def explain(
         self,

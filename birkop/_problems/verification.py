@@ -17,13 +17,13 @@ from .._fun.pieces import Pieces, merge_edges
 from .._fun.roots import extremum
 from .._fun.thumbnail import thumbnail
 from .._html import table
+from .._solvers.verdict import brief
 from .._spectral.grid import gauss_grid, map_nodes
 from .._symbolic import nodes as n
 from .._symbolic.convert import known
 from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 from .._symbolic.program import check_digits
-from .verdict import brief
 
 _EVEN_SAMPLES = 4000
 

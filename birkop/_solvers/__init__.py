@@ -1,1 +1,1 @@
-"""Solvers for the compiled problems."""
+"""One steady problem: linear solves, Newton's method, adaptivity, the estimate and the verdict."""

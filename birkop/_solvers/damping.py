@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arithmetic import Array
 from .._compiler.collocation import State
-from .direct import DirectSolver
+from .double_lu import DirectSolver
 from .estimate import random_signs
 
 

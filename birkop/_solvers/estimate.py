@@ -16,10 +16,10 @@ from scipy.linalg.blas import dnrm2
 
 from .._arithmetic import Array
 from .._compiler.collocation import State
+from .._compiler.linear_system import LinearSystem
 from .._compiler.positions import position_rounding
-from .._compiler.system import LinearSystem
 from .._spectral.element import Element
-from .direct import DirectSolver
+from .double_lu import DirectSolver
 
 
 class Estimate(NamedTuple):

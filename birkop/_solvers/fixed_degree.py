@@ -8,12 +8,12 @@ from .._compiler.mesh import Mesh
 from .._errors import ConvergenceError, ProblemError
 from .._limits import MAX_DENSE_N
 from . import matrix_free
-from .adaptive import Outcome
-from .direct import DirectSolver
-from .guess import Guess
+from .double_lu import DirectSolver
 from .linear import linear_system, solve_on
+from .mesh_refinement import Outcome
 from .newton import Newton
 from .nonlinear import search
+from .starting_points import Guess
 
 _LARGEST_DIRECT = 400  # nodes; past this GMRES is faster than LU
 

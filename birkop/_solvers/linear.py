@@ -7,14 +7,14 @@ import numpy as np
 from .._arithmetic import Array
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
+from .._compiler.linear_system import LinearSystem
 from .._compiler.mesh import Mesh
-from .._compiler.system import LinearSystem
 from .._errors import ProblemError
-from .adaptive import NO_DIGIT, Outcome, adapt, solved
-from .direct import DirectSolver
+from .double_lu import DirectSolver
 from .estimate import estimate, random_signs
-from .refinement import RefinedSolver
-from .resolution import Resolution
+from .mesh_refinement import NO_DIGIT, Outcome, adapt, solved
+from .panel_sizes import Resolution
+from .precise_lu import RefinedSolver
 
 
 def factorise(system: LinearSystem) -> DirectSolver:

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._arithmetic import Array
 from .._compiler.collocation import Collocation
-from .._compiler.system import LinearSystem
+from .._compiler.linear_system import LinearSystem
 from .._progress import advance
-from .direct import DirectSolver
+from .double_lu import DirectSolver
 
 _STEPS = 40
 

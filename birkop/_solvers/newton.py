@@ -8,16 +8,16 @@ import numpy as np
 
 from .._arithmetic import Array, SingularMatrix
 from .._compiler.collocation import Collocation, State
+from .._compiler.linear_system import LinearSystem
 from .._compiler.mesh import Cuts, Mesh
-from .._compiler.system import LinearSystem
 from .._errors import ConvergenceError
 from .._progress import advance
-from .adaptive import Outcome, solved
 from .damping import Damped, Norm, damp
-from .direct import DirectSolver
+from .double_lu import DirectSolver
 from .estimate import estimate
-from .refinement import RefinedSolver
-from .resolution import Resolution, halvings
+from .mesh_refinement import Outcome, solved
+from .panel_sizes import Resolution, halvings
+from .precise_lu import RefinedSolver
 
 _MOST_PANELS = 4096  # for an iterate that has not converged, and may be far from any solution
 _COARSE = 1e-5  # the relative tail that is tolerated while iterating

@@ -14,12 +14,12 @@ from .._compiler.mesh import Mesh, combine
 from .._compiler.planner import plan
 from .._fun.pieces import merge_edges
 from .._fun.subdivide import Target, subdivide
-from .adaptive import Outcome, adapt
-from .direct import DirectSolver
-from .guess import Guess, starting_states, straight_state
-from .marching import is_initial_value_problem, march
+from .double_lu import DirectSolver
+from .initial_value import is_initial_value_problem, march
+from .mesh_refinement import Outcome, adapt
 from .newton import Newton, Stalled
-from .resolution import Resolution
+from .panel_sizes import Resolution
+from .starting_points import Guess, starting_states, straight_state
 
 _CONTINUATION_STEPS = 120
 Attempt = Callable[[], tuple[State, DirectSolver]]

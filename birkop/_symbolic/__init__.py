@@ -1,6 +1,6 @@
 """The expression tree, and the operators, functionals and conditions made of it."""
 
-from .._fun.reader import install
-from .reader import TreeReader
+from .._fun.language_hook import install
+from .fun_inputs import TreeReader
 
 install(TreeReader())

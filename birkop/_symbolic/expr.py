@@ -14,10 +14,10 @@ from .._fun.arguments import as_given
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER, whole_number
 from . import nodes as n
-from .base import Symbolic
 from .calculus import bind_symbols, collect, elementary, expand, substitute
 from .callables import CallableSource
 from .convert import known, to_node
+from .handle import Symbolic
 from .nodes import Node
 from .program import Program, constant_value
 from .sources import FunSource

@@ -8,10 +8,10 @@ from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER, whole_number
 from . import nodes as n
-from .base import Symbolic
 from .calculus import act, bind_symbols, expand, rewrite, substitute
 from .convert import require_node, to_node
 from .expr import Equation, Expr, evaluation
+from .handle import Symbolic
 from .nodes import OPERAND, Node
 from .operators import Operator, as_operator
 from .program import Program, constant_value

@@ -10,10 +10,10 @@ from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER
 from . import nodes as n
-from .base import Symbolic
 from .calculus import Gradient, act, bind_symbols, normal_form
 from .convert import require_node, to_node
 from .expr import Expr, carry_out
+from .handle import Symbolic
 from .nodes import OPERAND, Node
 
 

@@ -1,0 +1,1 @@
+"""Elliptic equations on boxes: their form, tensor-product solvers, and the result."""

@@ -1,0 +1,121 @@
+"""Find features of the data on a box that fall between the nodes of a grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, Array
+from .._spectral.grid import grid, to_reference
+from .._spectral.points import Points
+from .._symbolic import nodes as n
+from .._symbolic.nodes import Node
+from . import tensor
+from .box_data import VARIABLES, Datum, evenly, mapped
+
+# Evenly spaced looks along each axis, by the number of variables.
+_PROBES = {1: 2048, 2: 128, 3: 32}
+_OPAQUE_PROBES = {1: 8192, 2: 512, 3: 80}
+_NOISE = 1e-11  # a smaller relative misfit may be rounding in the function itself
+_WAVES = ("sin", "cos", "real", "imag", "conj")  # functions that have no narrow feature
+_WINDOW = (np.arange(8) - 3.5) / 4
+_OFFSET = 1e-9
+
+
+def zoom(score: Callable[..., Array], start: Array, reach: Array, ends: Array) -> Array:
+    """Climb to the highest score within about `reach` of a point, without touching the sides."""
+    point = np.array(start, float)
+    for _ in range(15):
+        low, high = np.maximum(point - reach, ends[:, 0]), np.minimum(point + reach, ends[:, 1])
+        lines = [
+            (a + b) / 2 + (b - a) / 2 * _WINDOW[: 8 if b > a else 1] for a, b in zip(low, high)
+        ]
+        point, reach = _best(score(lines), lines), reach / 3.5
+    return point
+
+
+def _best(scores: Array, lines: Sequence[Array]) -> Array:
+    index = np.unravel_index(np.where(np.isnan(scores), -np.inf, scores).argmax(), scores.shape)
+    return np.array([line[i] for line, i in zip(lines, index)])
+
+
+class Survey:
+    """A fine look at one function, on a box or, where two `ends` coincide, on a side of it."""
+
+    def __init__(self, datum: Datum, ends: Array) -> None:
+        self.datum, self.ends, self.widths = datum, ends, np.ptp(ends, axis=1)
+        flags = datum.node.flags
+        self.rough = bool(flags & n.ROUGH)
+        self.active = [k for k, w in enumerate(self.widths) if w and flags & VARIABLES[k].flags]
+        if datum.node.degree <= 12 or not self.active:
+            self.active = []
+            return
+        count = (_OPAQUE_PROBES if flags & n.OPAQUE else _PROBES)[len(self.active)]
+        self.lines = self._lines(dict.fromkeys(self.active, evenly(count)))
+        self.reach = self.widths * np.isin(range(len(ends)), self.active) * (1.5 / count)
+        self.values = datum(self.lines)
+        self.spots = [spot for spot in self._spots() if self._bounded(spot)]
+
+    def unseen(self, sizes: Sequence[int], points: Points) -> Array | None:
+        """A place where the function does what its values on this grid give no hint of."""
+        if not self.active:
+            return None
+        grids = {k: grid(points, sizes[k] - 1, sizes[k] + 1, DOUBLE) for k in self.active}
+        coef = self.datum(self._lines({k: axis.nodes for k, axis in grids.items()}))
+        size = max(np.abs(coef).max(), np.abs(self.values).max())
+        for k, axis in grids.items():
+            coef = np.moveaxis(axis.to_series(np.moveaxis(coef, k, -1)), -1, k)
+        tails = [tensor.profiles(coef)[k][-max(sizes[k] // 4, 2) :].sum() for k in self.active]
+        expected = 20 * sum(tails) + _NOISE * size
+
+        def misfit(lines: list[Array], values: Array | None = None) -> Array:
+            local = [
+                to_reference(line, *self.ends[k]).clip(-1, 1) if k in grids else np.zeros(1)
+                for k, line in enumerate(lines)
+            ]
+            values = self.datum.raw(lines) if values is None else values
+            return np.abs(values - tensor.on_grid(coef, local))
+
+        spots, probed = list(self.spots), misfit(self.lines, self.values)
+        if probed.max() > _NOISE * size:  # this may be only the foot of a peak
+            foot = _best(probed, self.lines)
+            if probed.max() > expected or self.datum.node.flags & n.OPAQUE:
+                top = zoom(misfit, foot, self.reach, self.ends)
+                if self._bounded(top):
+                    spots += [top, foot]
+                elif misfit(list(top[:, None])) < 100 * probed.max():  # a jump, and not a pole
+                    spots.append(foot)
+        return next((spot for spot in spots if misfit(list(spot[:, None])) > expected), None)
+
+    def _lines(self, nodes: dict[int, Array]) -> list[Array]:
+        return [mapped(nodes.get(k, evenly(1)), ends) for k, ends in enumerate(self.ends)]
+
+    def _spots(self) -> Iterator[Array]:
+        """Where the argument of a function or a test is least, greatest or nearest to zero."""
+        for argument in dict.fromkeys(_arguments(self.datum.node)):
+            inner = Datum(argument, self.datum.name)
+            values = inner.raw(self.lines)
+            for merit in (np.real, lambda v: -v.real, lambda v: -np.abs(v)):
+                start = _best(merit(values), self.lines)
+                yield zoom(lambda at, m=merit, g=inner: m(g.raw(at)), start, self.reach, self.ends)
+
+    def _bounded(self, point: Array) -> bool:
+        """Whether this is a feature of some width, and not a singularity that no grid can fit."""
+        inward = np.where(point > self.ends.mean(axis=1), -1, 1) * self.widths * _OFFSET
+        here, near = (self.datum.raw(list(p[:, None])).item() for p in (point, point + inward))
+        return math.isfinite(abs(here)) and abs(here - near) <= 0.01 * abs(here)
+
+
+def _arguments(root: Node) -> Iterator[Node]:
+    for node in n.postorder([root]):
+        if node.op in ("lt", "le"):
+            found: Sequence[Node] = [n.sub(*node.args)]
+        elif node.op == "div":
+            found = node.args[1:]
+        elif node.op == "pow" and node.degree > 16 or node.op == "source":
+            found = [arg for arg in node.args if arg.op != "var"]
+        else:
+            found = node.args if node.op == "call" and node.value not in _WAVES else ()
+        yield from (argument for argument in found if argument.degree)

@@ -1,0 +1,286 @@
+"""Collocation on one grid of a box.
+
+The separable part is solved directly, GMRES adds the terms that couple the directions, and
+iterative refinement removes what the eigenvectors lost to rounding.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._progress import advance
+from .._solvers.matrix_free import gmres
+from .._spectral.grid import grid
+from .._spectral.points import Points
+from .._spectral.series import vandermonde
+from . import tensor
+from .box_data import Datum, mapped
+from .box_form import BoxForm
+from .separable import AxisCache, Separable
+
+_KRYLOV_ENTRIES = 5 * 10**7
+_MOST_STEPS = 300
+_SINGULAR = 0.02 / DOUBLE.eps  # a condition number that leaves no digit
+Term = tuple[Array, int, int]  # a coefficient at the nodes, and its derivative's axis and order
+
+
+class Solved(NamedTuple):
+    """A series, the error that the linear algebra left in it, and the steps of GMRES."""
+
+    coef: Array
+    defect: float
+    iterations: int
+
+
+class CouplingTooStrong(ArithmeticError):
+    """GMRES did not converge; `solved` is its last iterate."""
+
+    def __init__(self, solved: Solved) -> None:
+        self.solved = solved
+
+
+class BoxSystem:
+    """A form at the interior nodes of a Lobatto grid of degree `sizes`, in reference variables.
+
+    `detuning` moves the spectrum by that share of the operator's size.
+    """
+
+    def __init__(
+        self,
+        form: BoxForm,
+        sizes: tuple[int, ...],
+        points: Points,
+        cache: AxisCache,
+        detuning: float = 0.0,
+    ) -> None:
+        self.form, self.sizes, self.points, self.cache = form, sizes, points, cache
+        self.grids = [grid(points, size - 1, size + 1, DOUBLE) for size in sizes]
+        self.lines = [mapped(g.nodes, ends) for g, ends in zip(self.grids, form.ends)]
+        self.inner = (slice(1, -1),) * len(sizes)
+        terms = [(form.zeroth(self.lines), 0, 0)]
+        for k, half in enumerate(form.half):
+            terms.append((form.first[k](self.lines) / half, k, 1))
+            terms.append((form.second[k](self.lines) / half**2, k, 2))
+        self.weight = sum(np.abs(values) for values, _, _ in terms)
+        if detuning:
+            terms[0] = (terms[0][0] + detuning * self.weight, 0, 0)
+        self.terms = [term for term in terms if term[0].any()]
+        self._split(terms[0][0])
+        weights = [weight for side in form.sides for weight in (side.value, side.slope)]
+        self.real = np.result_type(*weights, *(term[0] for term in terms)).kind != "c"
+
+    def _split(self, zeroth: Array) -> None:
+        """Give each axis the average of its coefficients over the others. The rest couples them."""
+        constant = _average(zeroth, None).item()
+        tables = [np.zeros((3, size - 1), complex) for size in self.sizes]
+        remainder = zeroth - constant
+        for k, table in enumerate(tables):
+            if zeroth.shape[k] > 1:
+                part = _average(zeroth, k) - constant
+                table[0], remainder = part.ravel(), remainder - part
+        self.coupling = [(remainder, 0, 0)] * _matters(remainder, zeroth)
+        for values, k, order in self.terms:
+            if order:
+                part = _average(values, k)
+                tables[k][order] = part.ravel()
+                self.coupling += [(values - part, k, order)] * _matters(values - part, values)
+        self.axes = []
+        for k, table in enumerate(tables):
+            weights = np.array([side[2:4] for side in self.form.sides[2 * k : 2 * k + 2]])
+            self.axes.append(self.cache(self.points, _plain(table), _plain(weights)))
+        self.separable = Separable(self.axes, constant)
+        unit = min((table[2, table.shape[1] // 2] for table in tables), key=abs)
+        if self.coupling and self.separable.gap < abs(unit) / 100:
+            # The separable part is singular, which the whole need not be.
+            shifts = _plain(unit * np.array([0.1, 0.37, 1.3]))
+            trials = {shift: Separable(self.axes, constant - shift) for shift in shifts}
+            shift = max(trials, key=lambda shift: trials[shift].gap)
+            self.separable = trials[shift]
+            self.coupling.append((np.asarray(shift), 0, 0))
+
+    @property
+    def solver(self) -> str:
+        if self.coupling:
+            return "gmres"
+        return "diagonalisation" if self.separable.diagonal else "schur"
+
+    def tabulate(self, forcing: Datum) -> tuple[Array, Array]:
+        """The table of the data; and, at each of its places, how far Dirichlet sides disagree."""
+        form, shape = self.form, [size + 1 for size in self.sizes]
+        lines = [_off_corners(g.all_nodes, ends) for g, ends in zip(self.grids, form.ends)]
+        faces = []
+        for side in form.sides:
+            values = side.data(form.on_side(lines, side.axis, side.end))
+            face = np.broadcast_to(
+                values, [1 if k == side.axis else m for k, m in enumerate(shape)]
+            )
+            for k in range(len(shape)):
+                if k != side.axis and any(other.slope for other in form.sides[2 * k : 2 * k + 2]):
+                    face = self._with_conditions(face, k)
+            faces.append(face.squeeze(side.axis))
+        values = forcing(self.lines)
+        table = np.zeros(shape, np.result_type(values, *faces))
+        shares, clash = np.zeros(shape), np.zeros(shape, np.float32)
+        # Where sides meet they are averaged, but a Dirichlet side overrules the others.
+        priorities = [1.0 if side.slope else 2.0**70 for side in form.sides]
+        places = [(slice(None),) * side.axis + (-side.end,) for side in form.sides]
+        for where, priority in zip(places, priorities):
+            shares[where] += priority
+        for where, priority, face in zip(places, priorities, faces):
+            table[where] += face * (priority / shares[where])
+        size = max(np.abs(face).max() for face in faces)
+        for where, side, face in zip(places, form.sides, faces):
+            if size and not side.slope:
+                clash[where] = np.maximum(clash[where], np.abs(table[where] - face) / size)
+        table[self.inner] = values
+        return table, clash
+
+    def _with_conditions(self, face: Array, k: int) -> Array:
+        """Replace a face's end values along an axis by what that axis's conditions make of it."""
+        nodes = self.grids[k].all_nodes
+        rows = self.axes[k].to_table[[0, -1]]
+        rows = DOUBLE.factor(vandermonde(nodes, len(nodes), DOUBLE)).solve(rows.T, True).T
+        ends = tensor.along(rows, face, k)
+        face = face.astype(ends.dtype)
+        np.moveaxis(face, k, 0)[[0, -1]] = np.moveaxis(ends, k, 0)
+        return face
+
+    def _sum(self, terms: list[Term], coef: Array, values: Array | None = None) -> Array:
+        """Terms of the operator at the nodes. `values` are those of `coef`, if known."""
+        total = np.zeros(())
+        for factor, k, order in terms:
+            if not order and values is not None:
+                total = total + factor * values
+                continue
+            part = tensor.derivative(coef, k, order)
+            tables = [axis.to_table[1:-1, :size] for axis, size in zip(self.axes, part.shape)]
+            part = tensor.transform(tables, part)
+            values = values if order else part
+            total = total + factor * part
+        return total
+
+    def apply(self, coef: Array) -> Array:
+        """The table of the conditions and of the operator at the nodes."""
+        table = tensor.transform([axis.to_table for axis in self.axes], coef)
+        values = self._sum(self.terms, coef, table[self.inner])
+        table = table.astype(np.result_type(table, values), copy=False)
+        table[self.inner] = values
+        return table
+
+    def _direct(self, table: Array) -> Array:
+        coef = self.separable.solve(table)
+        return coef.real.copy() if self.real and not np.iscomplexobj(table) else coef
+
+    def _correction(self, table: Array, accuracy: float, floor: float) -> tuple[Array, int, bool]:
+        rough = self._direct(table)
+        size = np.abs(rough).max()
+        if not self.coupling or not 0 < size < np.inf:
+            return rough, 0, True
+
+        def preconditioned(flat: Array) -> Array:
+            advance("GMRES")
+            coupled = np.pad(self._sum(self.coupling, flat.reshape(rough.shape)), 1)
+            return flat + self._direct(coupled).ravel()
+
+        rhs = (rough if self.real else rough.astype(complex)).ravel() / size
+        steps = min(max(_KRYLOV_ENTRIES // rhs.size, 20), _MOST_STEPS)
+        goal = max(accuracy * float(np.linalg.norm(rhs)), floor / size)
+        step, count, converged = gmres(preconditioned, rhs, goal, steps)
+        return step.reshape(rough.shape) * size, count, converged
+
+    def solve(self, table: Array, start: Array | None = None, accuracy: float = 1e-12) -> Solved:
+        """Solve for a table of data. A `start` saves steps of GMRES."""
+        coef = np.zeros(1)
+        if start is not None and self.coupling:
+            coef = tensor.resized(start, table.shape)
+        previous, iterations, stalls = np.inf, 0, 0
+        for _ in range(12):
+            residual = table - self.apply(coef) if coef.any() else table
+            floor = np.abs(coef).max() * DOUBLE.eps / 2
+            step, count, converged = self._correction(residual, accuracy, floor)
+            coef = coef + step
+            change, size = np.abs(step).max(), np.abs(coef).max()
+            iterations, stalls = iterations + count, stalls + (not converged)
+            if not np.isfinite(size):
+                raise SingularMatrix
+            if not converged and (stalls > 3 or change > previous / 4):
+                raise CouplingTooStrong(Solved(coef, np.inf, iterations))
+            if change >= previous / 2:
+                break  # at the noise floor, or not converging
+            if converged and change <= 10 * accuracy * size:
+                change *= change / previous  # what the next step would be
+                break
+            previous = change
+        if change > size / 50:
+            raise SingularMatrix
+        return Solved(coef, float(change), iterations)
+
+    def condition(self) -> float:
+        """How much a relative change in the coefficients can change the solution.
+
+        Raises SingularMatrix if that leaves no digit.
+        """
+        usual = float(np.median(self.weight))
+        if self.solver == "diagonalisation" and usual < 1e4 * self.separable.gap:
+            return usual / self.separable.gap
+        # Two steps of inverse iteration, from a smooth start that has some of every low mode.
+        shape = [min(size - 1, 12) for size in self.sizes]
+        coef = np.random.default_rng(0).standard_normal(shape)
+        coef.flat[0] = 10
+        for _ in range(2):
+            values = tensor.on_grid(coef / tensor.peak(coef), [g.nodes for g in self.grids])
+            coef = self.solve(np.pad(values * self.weight, 1), accuracy=1e-5).coef
+        growth = tensor.peak(coef)
+        if growth > _SINGULAR:
+            raise SingularMatrix
+        return growth
+
+    def exposure(self, coef: Array) -> float:
+        """The share of the operator whose rounding reaches this solution.
+
+        Derivatives across two Neumann sides, however close, do nothing to a constant.
+        """
+        shares = []
+        for k, line in enumerate(tensor.profiles(coef)):
+            value = max(abs(side.value) for side in self.form.sides[2 * k : 2 * k + 2])
+            shares.append(min(value + line[1:].sum() / (line.sum() or 1), 1))
+        felt = sum(np.abs(values) * (shares[k] if order else 1) for values, k, order in self.terms)
+        return float(np.median(felt / self.weight))
+
+    def resonates(self) -> bool:
+        """Whether GMRES failed because the problem is singular: then a nearby one is nearly so."""
+        nearby = BoxSystem(self.form, self.sizes, self.points, self.cache, 1e-8)
+        try:
+            return nearby.condition() > 1e7
+        except CouplingTooStrong:
+            return False
+
+
+def _average(values: Array, keep: int | None) -> Array:
+    """The mean over every axis but one; exact where the values do not vary."""
+    axes = tuple(k for k in range(values.ndim) if k != keep)
+    middle = values[
+        tuple(
+            slice(m // 2, m // 2 + 1) if k in axes else slice(m) for k, m in enumerate(values.shape)
+        )
+    ]
+    return middle + (values - middle).mean(axis=axes, keepdims=True)
+
+
+def _matters(remainder: Array, whole: Array) -> bool:
+    return bool(np.abs(remainder).max() > 32 * DOUBLE.eps * np.abs(whole).max())
+
+
+def _plain(values: Array) -> Array:
+    """Real if possible, and without negative zeros, so that equal arrays have equal bytes."""
+    return (values if values.imag.any() else values.real) + 0.0
+
+
+def _off_corners(nodes: Array, ends: Array) -> Array:
+    """A whole grid with its ends just inside, since data such as r log r are 0/0 at a corner."""
+    line = mapped(nodes, ends)
+    line[[0, -1]] += np.maximum(np.spacing(np.abs(ends)), 1e-60 * np.ptp(ends)) * [1, -1]
+    return line

@@ -1,0 +1,254 @@
+"""Elliptic equations on rectangles and boxes."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, SingularMatrix
+from .._compiler.residuals import flatten
+from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, ProblemError, warn
+from .._fun.info import Info
+from .._limits import tolerance, whole_number
+from .._progress import Task
+from .._solvers.verdict import NO_DIGIT
+from .._spectral.points import choose_points
+from .._symbolic import nodes
+from .._symbolic.display import Statement
+from .._symbolic.domain import read_domain
+from .._symbolic.operators import Operator
+from . import tensor
+from .box_data import place
+from .box_form import BoxForm
+from .box_system import CouplingTooStrong
+from .boxfun import BoxFun
+from .grid_ladder import HALF_THE_DIGITS, BoxSolver, Level
+from .separable import AxisCache
+
+_MOST_N = 2048  # each axis has full matrices
+_MOST_UNKNOWNS = 256**3
+
+
+class Elliptic:
+    """A linear second-order elliptic equation on a rectangle or a box, with its conditions.
+
+    Parameters
+    ----------
+    op : operator
+        A sum of second-order operators, one each in `Dx`, `Dy` and perhaps `Dz`. The coefficient
+        of a second derivative may depend on its own variable, and those of lower order on all.
+    bc : condition or list of conditions
+        One of `dirichlet`, `neumann` and `robin` for each side: `left` and `right` (x), `bottom`
+        and `top` (y), `back` and `front` (z). Their data may be functions.
+    domain : sequence of (a, b), optional
+        Two or three intervals. The default is (-1, 1) for each variable of the operator.
+
+    Examples
+    --------
+    >>> from birkop import Dx, Dy, Elliptic, dirichlet
+    >>> P = Elliptic(-Dx**2 - Dy**2, bc=dirichlet(0), domain=[(-1, 1), (-1, 1)])
+    >>> print(f"{P.solve(1)(0, 0):.10f}")
+    0.2946854131
+    """
+
+    __module__ = "birkop"
+
+    def __init__(self, op: Any, bc: Any = (), domain: Any = None) -> None:
+        if not isinstance(op, Operator):
+            raise ProblemError(
+                "Elliptic takes a linear operator made of Dx, Dy and Dz, such as Dx**2 + Dy**2; "
+                f"got {type(op).__name__}"
+            )
+        self._op, self._bc = op, tuple(flatten(bc))
+        self._form, self._cache = BoxForm(op._node, self._bc, domain), AxisCache()
+
+    def __repr__(self) -> str:
+        return self._statement().text()
+
+    def _repr_latex_(self) -> str:
+        return self._statement().latex()
+
+    def _statement(self) -> Statement:
+        axes = [read_domain(interval) for interval in self.domain]
+        return Statement("Elliptic", [(self._op._node, "f")], self._bc, axes)
+
+    @property
+    def op(self) -> Any:
+        """The operator, as given."""
+        return self._op
+
+    @property
+    def bc(self) -> tuple[Any, ...]:
+        """The conditions, as given."""
+        return self._bc
+
+    @property
+    def domain(self) -> tuple[tuple[float, float], ...]:
+        """The two ends of each axis, as floats."""
+        return tuple((a, b) for a, b in self._form.ends.tolist())
+
+    def solve(
+        self, f: Any = 0, n: Any = None, points: Any = "chebyshev", *, tol: Any = None
+    ) -> BoxFun:
+        """Solve `op u = f`. The factors are kept, so further right-hand sides cost less.
+
+        Parameters
+        ----------
+        f : number, expression, SymPy expression or callable
+            The right-hand side.
+        n : int or sequence of int, optional
+            The degree, for all axes or for each: from 2 to 2048, with a product of at most 256**3.
+            A coarse n neither raises nor warns, and `error` says how good the result is. By
+            default the resolution is automatic.
+        points : str or jacobi(alpha, beta)
+            Lobatto points: "chebyshev" or "cgl", "legendre" or "lgl".
+        tol : float, optional
+            The error wanted, relative to max |u|. The default is rounding level for a smooth
+            solution, and at least half the digits for one with singular corners.
+
+        Returns
+        -------
+        BoxFun
+            The solution: callable, with `diff`, `integrate`, `plot`, `error` and `info`.
+
+        Raises
+        ------
+        ProblemError, IllPosedError, ConvergenceError
+
+        Warns
+        -----
+        AccuracyWarning
+            If fewer than half the digits could be had, or `tol` was missed.
+
+        Examples
+        --------
+        >>> from birkop import Dx, Dy, Elliptic, dirichlet, pi, sin, x, y
+        >>> P = Elliptic(Dx**2 + Dy**2, bc=dirichlet(0))
+        >>> w = P.solve(-2 * pi**2 * sin(pi * x) * sin(pi * y))
+        >>> print(f"{w(0.5, 0.5):.12f}", w.error < 1e-13)
+        1.000000000000 True
+        """
+        form, family, tol = self._form, choose_points(points), tolerance(tol)
+        if family.ends != 2:
+            raise ProblemError(
+                f"a box needs Lobatto points, got {points!r}; use 'chebyshev' or 'legendre'"
+            )
+        sizes = None if n is None else _read_sizes(n, form.dimension)
+        solver = BoxSolver(form, form.datum(f, "the right-hand side"), family, self._cache)
+        if form.zeroth.node is nodes.ZERO and not any(side.value for side in form.sides):
+            raise IllPosedError(
+                "with Neumann conditions on every side and no term in u itself, there is no "
+                "solution or any constant can be added to it. Give one side a Dirichlet or Robin "
+                "condition, or add a term in u"
+            )
+        try:
+            with Task("Elliptic"), np.errstate(all="ignore"):
+                if sizes is not None:
+                    return _at_degree(solver, sizes)
+                level = solver.automatic(tol and float(tol))
+        except SingularMatrix:
+            raise _ill_posed() from None
+        except CouplingTooStrong as failure:
+            raise ConvergenceError(
+                "GMRES did not converge: the terms that couple the directions are too strong for "
+                "the separable part to precondition. Weaken them, or use a smaller box. The last "
+                "iterate is in this exception's .last",
+                BoxFun(failure.solved.coef, form.ends, math.inf),
+            ) from None
+        coef = tensor.chopped(level.solved.coef, level.peak * DOUBLE.eps / 8)
+        result = BoxFun(coef, form.ends, level.error, _info(level))
+        _judge(level, tol, result)
+        return result
+
+
+def _read_sizes(n: Any, dimension: int) -> tuple[int, ...]:
+    given = list(n) if isinstance(n, (tuple, list)) or np.ndim(n) == 1 else [n] * dimension
+    if len(given) != dimension:
+        raise ProblemError(f"n must be one whole number, or {dimension} for the axes; got {n!r}")
+    sizes = tuple(whole_number(size, "n", 2, _MOST_N, " on a box") for size in given)
+    if math.prod(sizes) > _MOST_UNKNOWNS:
+        raise ProblemError(
+            f"n = {' x '.join(map(str, sizes))} is past the limit of 256**3 unknowns; lower it"
+        )
+    return sizes
+
+
+def _info(level: Level) -> Info:
+    system = level.system
+    unknowns = math.prod(size - 1 for size in system.sizes)
+    return Info(system.points.name, unknowns, system.solver, level.solved.iterations)
+
+
+def _at_degree(solver: BoxSolver, sizes: tuple[int, ...]) -> BoxFun:
+    """The error takes further solves, so it waits until it is asked for.
+
+    Not so with a callable, which may mean something else by then.
+    """
+    level, form = solver.at(sizes), solver.form
+    solver.find_rounding(level)
+    error: Any = partial(_measured, solver, level)
+    data = [solver.forcing, *form.coefficients, *(side.data for side in form.sides)]
+    if any(datum.node.flags & nodes.OPAQUE for datum in data):
+        error = error()
+    return BoxFun(level.solved.coef, form.ends, error, _info(level))
+
+
+def _measured(solver: BoxSolver, level: Level) -> float:
+    try:
+        with Task("Elliptic"), np.errstate(all="ignore"):
+            return solver.error_of(level)
+    except (SingularMatrix, CouplingTooStrong):
+        return math.inf  # a finer grid has no solution to compare with
+
+
+def _ill_posed() -> IllPosedError:
+    return IllPosedError(
+        "this problem has no solution or many, or is so close to it that no digit can be trusted: "
+        "it is at a resonance, its conditions barely fix the solution, or that overflows. Move the "
+        "coefficient of u off the eigenvalue, or give another side a Dirichlet condition"
+    )
+
+
+def _judge(level: Level, tol: Any, result: BoxFun) -> None:
+    """Raise or warn as an automatic solution deserves."""
+    grid = " x ".join(map(str, level.system.sizes))
+    if level.unseen:
+        name, spot = level.unseen
+        raise ConvergenceError(
+            f"{name} has a feature near {place(spot)} that is too narrow for the finest automatic "
+            f"grid, n = {grid}. Widen it, or use a smaller box",
+            result,
+        )
+    if level.error <= (tol or HALF_THE_DIGITS) * level.peak:
+        return
+    if level.rounding > NO_DIGIT * level.peak:
+        raise _ill_posed()
+    if level.clash:
+        cause = (
+            f"the Dirichlet values of two sides disagree at {place(level.worst)}, so the solution "
+            "jumps there. The error is far smaller away from that place. Make the values agree, or "
+            "give n to accept this"
+        )
+    elif level.truncation > 10 * level.rounding and level.tails.max() > 100 * DOUBLE.eps:
+        cause = (
+            f"with n = {grid} it is not resolved near {place(level.worst)}, where the solution or "
+            "the data are singular, rough or steep. Smooth the data, make them agree at the "
+            "corners, or give a larger n or tol"
+        )
+    else:
+        cause = (
+            f"the problem amplifies rounding errors {level.error / level.peak / DOUBLE.eps:.2g} "
+            "times. Move it away from a resonance, give a side where flow enters a Dirichlet "
+            "condition, or give a larger tol"
+        )
+    # A jump on the boundary spoils the maximum, but leaves most of the box accurate.
+    if level.typical > NO_DIGIT * level.peak / 4 and not level.clash:
+        raise ConvergenceError(f"no digit of the solution can be trusted: {cause}", result)
+    missed = f", above tol = {float(tol):.2g}" if tol else ""
+    warn(
+        f"the solution's relative error may be {level.error / level.peak:.2g}{missed}: {cause}",
+        AccuracyWarning,
+    )

@@ -1,0 +1,1 @@
+"""Eigenvalue problems: the pencil, its spectrum at two resolutions, and the modes."""

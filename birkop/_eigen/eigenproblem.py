@@ -1,0 +1,240 @@
+"""Eigenvalue problems: check the request, confirm the pairs, and normalise the modes."""
+
+from __future__ import annotations
+
+import math
+from functools import cmp_to_key
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, Array, SingularMatrix, multi
+from .._compiler.collocation import Collocation
+from .._compiler.form import Form
+from .._compiler.mesh import Mesh, data_mesh
+from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, ProblemError, warn
+from .._fun.fun import Fun
+from .._fun.pieces import Pieces
+from .._limits import MAX_EIGENVALUES, whole_number
+from .._progress import Task
+from .._solvers import driver
+from .._solvers.fixed_degree import check_direct_size
+from .._solvers.panel_sizes import Resolution
+from .._solvers.verdict import brief
+from .._symbolic import nodes as n
+from .._symbolic.calculus import act
+from .._symbolic.convert import known
+from .._symbolic.operators import Operator
+from .._symbolic.program import constant_value
+from . import spectrum as spectra
+from .modes import Modes
+from .pencil import Pencil
+from .spectrum import Spectrum
+
+_CONFIRMED = 1e-3  # the relative disagreement of two resolutions at which a value is not believed
+_CONFIRMED_AT_DEGREE = 0.1  # the same for a degree that the user chose
+
+
+def eigs(form: Form, k: Any, sigma: Any, mass: Any, size: Any, dps: Any) -> tuple[Array, Modes]:
+    """See `BVP.eigs`."""
+    if not form.linear:
+        raise ProblemError("eigs needs a linear problem; otherwise use a System with a Constant")
+    k = whole_number(k, "k", 1, MAX_EIGENVALUES)
+    options = driver.Options.read(form, size, "chebyshev", None, dps)
+    ar = options.ar
+    target = complex(constant_value(known(sigma, "sigma", ""), ar.shadow))
+    target = target if target.imag else target.real
+    weight = mass._node if isinstance(mass, Operator) else n.mul(known(mass, "mass"), n.OPERAND)
+    if weight is n.ZERO:
+        raise ProblemError("the mass is zero, so there are no eigenvalues")
+    weight = act(weight, n.jet(next(iter(form.orders))))
+    with np.errstate(all="ignore"), Task("eigs"):
+        try:
+            found, errors = _search(form, weight, options, target, k)
+        except SingularMatrix:
+            raise IllPosedError(
+                "every number is an eigenvalue: check that the conditions are independent"
+            ) from None
+        return _report(found, errors, target, k, options)
+
+
+def _search(
+    form: Form, mass: n.Node, options: driver.Options, sigma: complex, k: int
+) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
+    """Try again if need be: with short panels, for modes that grow by many orders, and with the
+    shift moved up to the edge of a real spectrum that lies far from sigma."""
+    first = found, errors = _confirmed(form, mass, options, sigma, k)
+    if options.n is not None or _believed(found, errors[0], k, options)[:k].all():
+        return first
+    real, unit = not (found.matrices.stiffness.is_complex or sigma.imag), found.matrices.unit
+    shift, nearest = sigma, spectra.glimpse(Pencil(form, mass, options.ar), sigma, options.ar)
+    for attempt in range(4):
+        step = (nearest - shift).real
+        if real and abs(step) > 10 * unit:
+            shift += step - math.copysign(0.1 * min(abs(step), abs(nearest)) + unit, step)
+        elif attempt:
+            break
+        found, errors = _confirmed(form, mass, options, shift, k, panels=24)
+        values = np.array([complex(pair.value) for pair in found.pairs])
+        if _believed(found, errors[0], k, options)[:k].all():
+            # Only values beyond the shift are certainly the nearest to sigma too.
+            beyond = ((values - shift) * (shift - sigma)).real >= 0
+            if shift == sigma or beyond.all() and not values.imag.any():
+                return found, errors
+            break
+        nearest = values[0] if len(values) else shift
+    return first
+
+
+def _confirmed(
+    form: Form, mass: n.Node, options: driver.Options, sigma: complex, k: int, panels: int = 1
+) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
+    ar = options.ar
+    pencil = Pencil(form, mass, ar)
+    rough = Resolution(ar.shadow, None, "cgl" if options.n is None else "chebyshev", pencil.order)
+    if options.n is None:
+        mesh = data_mesh([pencil.op, pencil.mass], pencil.edges, ar)
+        first = spectra.resolve(pencil, mesh.rounded(ar), rough, sigma, k, panels)
+        current = first.matrices.collocation
+        check = spectra.second_opinion(first, rough)
+    else:
+        mesh = Mesh(pencil.edges, pencil.edges)
+        current = rough.collocate(
+            pencil.op, mesh.rounded(ar), options.n + 1 - rough.family(mesh).ends
+        )
+        check = current.on(current.mesh, current.element.size * 3 // 2 + 16)
+        check_direct_size(check)
+        first = spectra.compute(pencil, current, sigma, k)
+    errors = spectra.disagreement(first, spectra.compute(pencil, check, sigma, k + 1))
+    if not ar.dps or not _believed(first, errors[0], k, options)[:k].all() or not first.pairs:
+        return first, errors
+    # What double precision lost to conditioning, high precision loses too.
+    lost = max(float(p.value_noise) / _scale(first, p.value) for p in first.pairs) / ar.shadow.eps
+    if lost > 1e8:
+        ar = multi(ar.dps, 8 * math.ceil(math.log10(lost) / 8))
+        pencil = Pencil(form, mass, ar)
+        mesh = data_mesh([pencil.op, pencil.mass], pencil.edges, ar)
+    if options.n is None:
+        first = spectra.in_high_precision(
+            pencil, first, mesh, Resolution(ar, None, "cgl", pencil.order)
+        )
+    else:
+        same = Collocation(
+            pencil.op,
+            Mesh(pencil.edges, pencil.edges),
+            current.element.resized(current.element.size, ar),
+        )
+        first = spectra.moved(pencil, first, same)
+    current = first.matrices.collocation
+    more = current.element.size // 2 + 16 if options.n else 8
+    second = spectra.moved(pencil, first, current.on(current.mesh, current.element.size + more))
+    return first, spectra.disagreement(first, second)
+
+
+def _scale(found: Spectrum, value: Any) -> float:
+    """What an eigenvalue's error is measured against: its size, unless that is about zero."""
+    values = [complex(pair.value) for pair in found.pairs] + list(found.others)
+    gaps = sorted(abs(other - complex(value)) for other in values)
+    return max(
+        abs(complex(value)),
+        min(0.02 * gaps[:4][-1], 20 * found.matrices.unit) or found.matrices.unit,
+    )
+
+
+def _believed(found: Spectrum, errors: list[Any], k: int, options: driver.Options) -> Array:
+    limit = _CONFIRMED if options.n is None else _CONFIRMED_AT_DEGREE
+    flags = [error <= limit * _scale(found, pair.value) for pair, error in zip(found.pairs, errors)]
+    return np.array(flags + [False] * (k - len(flags)), bool)
+
+
+def _report(
+    found: Spectrum,
+    errors: tuple[list[Any], list[Any]],
+    sigma: complex,
+    k: int,
+    options: driver.Options,
+) -> tuple[Array, Modes]:
+    ar = found.matrices.collocation.ar
+    believed = _believed(found, errors[0], k, options)
+    order = _nearest_first(found, errors[0], sigma)[:k]
+    kept = [i for i in order if believed[i]]
+    values = ar.array([found.pairs[i].value for i in kept])
+    value_errors = ar.array([errors[0][i] for i in kept])
+    real = bool(np.all(np.abs(ar.function("imag")(values)) <= value_errors))
+    values = np.array(ar.function("real")(values)) if real else values
+    functions = _modes(found, kept, errors, options.n is None)
+    result = ar.export(values), Modes(functions, ar.export(values), ar.export(value_errors))
+    if len(kept) < k:
+        advice = (
+            "raise n or leave it out" if options.n else "ask for fewer, move sigma or try dps=30"
+        )
+        raise ConvergenceError(
+            (f"only {len(kept)} of the {k} eigenvalues" if kept else "no eigenvalues")
+            + f" nearest {sigma:g} could be confirmed at two resolutions. The problem may have no "
+            f"{'more' if kept else 'eigenvalues at all'}, as with initial conditions, or they "
+            f"are too sensitive to compute; {advice}. Those confirmed are in the exception's .last",
+            result,
+        )
+    worst = max(errors[0][i] / _scale(found, found.pairs[i].value) for i in kept)
+    if options.n is None and worst > ar.number(10) ** -(ar.dps or 8):
+        warn(
+            f"the eigenvalues' relative error may be {brief(worst)}, because they are sensitive to "
+            "rounding or their modes are singular; modes.errors has each one. Check the conditions "
+            "at any singular end, or try a higher dps",
+            AccuracyWarning,
+        )
+    return result
+
+
+def _nearest_first(found: Spectrum, errors: list[Any], sigma: complex) -> list[int]:
+    """Values that are equally near, within their errors, go by real and then imaginary part."""
+    values = [pair.value for pair in found.pairs]
+
+    def compare(i: int, j: int) -> int:
+        a, b = values[i], values[j]
+        slack = min(errors[i] + errors[j], 1e-6 * abs(a))
+        for gap in (abs(a - sigma) - abs(b - sigma), a.real - b.real, a.imag - b.imag):
+            if abs(gap) > slack:
+                return 1 if gap > 0 else -1
+        return 0
+
+    return sorted(range(len(values)), key=cmp_to_key(compare))
+
+
+def _modes(
+    found: Spectrum, kept: list[int], errors: tuple[list[Any], list[Any]], chop: bool
+) -> list[Fun]:
+    ar = found.matrices.collocation.ar
+    modes: list[Fun] = []
+    for i in kept:
+        pair = found.pairs[i]
+        state = found.state(pair)
+        mode = Fun._wrap(state.functions(chop)[0])
+        for j, earlier in zip(kept, modes):  # those of a multiple eigenvalue are made orthogonal
+            if found.pairs[j].value == pair.value:
+                overlap = (mode * earlier.conj())._pieces.integral()
+                mode = mode - Fun._wrap(earlier._pieces.with_coef(earlier._pieces.coef * overlap))
+        pieces = mode._pieces
+        factor = _phase(pieces, ar) * ar.array(mode.norm())[()]
+        pieces = pieces.with_coef(pieces.coef / factor)
+        error = errors[1][i] * pieces.peak()
+        if pieces.is_complex and np.abs(ar.function("imag")(pieces.coef)).max() <= error:
+            pieces = pieces.with_coef(np.array(ar.function("real")(pieces.coef)))
+        modes.append(Fun._wrap(pieces, error, driver.describe(state, "shift-invert", 0)))
+    return modes
+
+
+def _phase(pieces: Pieces, ar: Arithmetic) -> Any:
+    """The sign at the first point of an even grid where the mode is large, whatever the mesh."""
+    rough, (a, b) = pieces.converted(ar.shadow), pieces.edges[[0, -1]]
+    large = 0.3137 * rough.peak()
+    for count in (1009, 100_003):
+        points = np.linspace(rough.edges[0], rough.edges[-1], count + 1)
+        (hits,) = np.nonzero(np.abs(rough(points)) > large)
+        if len(hits):
+            point = a + (b - a) * int(hits[0]) / count
+            break
+    else:  # narrower than any such grid
+        point = ar.number(0) + abs(Fun._wrap(rough)).argmax()
+    value = pieces(ar.array([point]))[0]
+    return value / abs(value)

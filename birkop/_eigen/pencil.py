@@ -1,0 +1,99 @@
+"""The two operators of an eigenvalue problem, `op u = lambda mass u`, on a mesh."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, Array, Scalar
+from .._compiler.collocation import Collocation
+from .._compiler.form import Form
+from .._compiler.linear_system import LinearSystem
+from .._compiler.mesh import Mesh
+from .._errors import ProblemError
+from .._spectral.element import Element
+from .._symbolic import nodes as n
+from .._symbolic.nodes import Node
+
+
+class Matrices(NamedTuple):
+    """A pencil on a mesh. The conditions are among the rows of `stiffness` only."""
+
+    collocation: Collocation
+    stiffness: LinearSystem
+    mass: LinearSystem
+
+    def shifted(self, shift: Scalar) -> LinearSystem:
+        a, b = self.stiffness, self.mass
+        return replace(
+            a,
+            entries=a.entries + b.entries,
+            coefficients=np.concatenate([a.coefficients, b.coefficients * -shift]),
+            links=a.links - b.links * shift,
+        )
+
+    @property
+    def unit(self) -> float:
+        """The size of the lowest eigenvalues if only the highest derivatives counted."""
+        edges, ar = self.collocation.mesh.edges, self.collocation.ar
+        widen = ar.to_double(self.collocation.half / (edges[-1] - edges[0]) * 2)[:, None]
+        sizes = []
+        for system in (self.stiffness, self.mass):
+            jet = max(jet for _, jet in system.entries)
+            top = np.abs(ar.to_double(system.coefficients[system.entries.index((0, jet))]))
+            scaled = top * widen**jet
+            sizes.append(np.median(scaled[scaled > 0]) if scaled.any() else 0.0)
+        if not sizes[1]:
+            raise ProblemError("the mass is zero everywhere, so there are no eigenvalues")
+        return float(sizes[0] / sizes[1]) or 1.0
+
+
+class Pencil:
+    """The forms of an operator and a mass, discretised alike."""
+
+    def __init__(self, form: Form, mass: Node, ar: Arithmetic) -> None:
+        self.order = max(*form.orders.values(), mass.order)
+        self.op, self.edges = Form(form.stated, form.bc, form.domain, self.order).prepared(ar)
+        self.mass, _ = Form([mass], (), form.domain, self.order).prepared(ar)
+        self.op.check_counts()
+
+    def at(self, value: complex | Fraction) -> Form:
+        """The form of `op - value * mass`."""
+        op = self.op
+        stated = n.sub(op.stated[0], n.mul(n.number(value), self.mass.stated[0]))
+        return Form([stated], op.bc, op.domain, self.order)
+
+    def matrices(self, mesh: Mesh, element: Element) -> Matrices:
+        collocation = Collocation(self.op, mesh, element)
+        stiffness, residual = collocation.linearise(None)
+        rough_mass = len(mesh.breaks) > 2 and self.mass.hides_deltas
+        mass, _ = Collocation(self.mass, Mesh(mesh.edges, mesh.edges[[0, -1]]), element).linearise(
+            None
+        )
+        if not all(element.ar.isfinite(part.coefficients).all() for part in (stiffness, mass)):
+            raise ProblemError("a coefficient or the mass is NaN or infinite inside the domain")
+        if residual.any():
+            raise ProblemError(
+                "an eigenvalue problem is homogeneous: the conditions' values must be zero, as in "
+                "dirichlet(0, 0), and the equation can have no term without the unknown"
+            )
+        mass = replace(mass, links=mass.links * 0, conditions=stiffness.conditions)
+        pair = Matrices(collocation, stiffness, mass)
+        return self._with_mass_in_fluxes(pair) if rough_mass else pair
+
+    def _with_mass_in_fluxes(self, pair: Matrices) -> Matrices:
+        """The joins are affine in the eigenvalue, so two values of it separate their parts."""
+        if self.mass.stated[0].order >= self.order:
+            raise ProblemError(
+                "a mass of full order with a jump under a derivative is not supported"
+            )
+        mesh, element, unit = pair.collocation.mesh, pair.collocation.element, Fraction(pair.unit)
+        once, twice = (
+            Collocation(self.at(unit * k), mesh, element).linearise(None)[0].links for k in (1, 2)
+        )
+        links: Array = (once - twice) / element.ar.number(unit)
+        stiffness = replace(pair.stiffness, links=once * 2 - twice)
+        return Matrices(pair.collocation, stiffness, replace(pair.mass, links=links))

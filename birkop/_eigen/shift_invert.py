@@ -1,0 +1,184 @@
+"""Eigenpairs of a pencil on one mesh: found by shift and invert, then polished in any precision."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import mpmath
+import numpy as np
+import scipy.linalg
+import scipy.sparse.linalg
+
+from .._arithmetic import Array, Multi, Scalar, SingularMatrix
+from .._solvers.double_lu import DirectSolver
+from .._solvers.estimate import random_signs
+from .pencil import Matrices
+
+_LARGEST_DENSE = 300  # unknowns; past this Arnoldi's method is faster
+
+
+class Pair(NamedTuple):
+    """An eigenvalue and its unknowns (P, W), with what rounding does to each."""
+
+    value: Scalar
+    unknowns: Array
+    value_noise: Scalar = np.inf
+    noise: Array | None = None  # a typical rounding error of the unknowns, in units of epsilon
+
+
+def nearest(matrices: Matrices, sigma: complex, count: int) -> list[Pair]:
+    """Up to `count` pairs in double precision, nearest to sigma first. Raises SingularMatrix."""
+    offset = 0.0137 * matrices.unit + 1e-9 * abs(sigma)  # sigma may itself be an eigenvalue
+    for _ in range(4):
+        shift = sigma - offset
+        inverses, vectors = _largest(matrices, DirectSolver(matrices.shifted(shift)), count)
+        if not len(inverses) or abs(inverses[0]) < 1e6 * abs(inverses[: max(count // 2, 2)][-1]):
+            break
+        offset = max(3 * offset, 1e-3 / abs(inverses[:2][-1]))  # one of them drowns the others
+    values = shift + 1 / inverses
+    shape = (matrices.stiffness.panels, -1)
+    order = np.argsort(np.abs(values - sigma), kind="stable")
+    return [Pair(values[i], vectors[:, i].reshape(shape)) for i in order]
+
+
+def _largest(matrices: Matrices, solver: DirectSolver, count: int) -> tuple[Array, Array]:
+    """The largest eigenvalues of the compact operator (op - shift mass)^-1 mass."""
+    mass = matrices.mass
+    shape = (mass.panels, mass.element.width)
+    size = shape[0] * shape[1]
+    if size <= max(_LARGEST_DENSE, 5 * count):
+        rows = mass.dense() / solver.norms[:, None]
+        inverses, vectors = scipy.linalg.eig(solver.elimination.solve(rows).reshape(size, size))
+    else:
+
+        def apply(vector: Array) -> Array:
+            return solver.rough(mass.apply(vector.reshape(shape))).ravel()
+
+        start = apply(random_signs(size))
+        operator = scipy.sparse.linalg.LinearOperator((size, size), apply, dtype=start.dtype)
+        try:
+            inverses, vectors = scipy.sparse.linalg.eigs(
+                operator, count, v0=start, ncv=min(3 * count + 12, size), maxiter=60
+            )
+        except scipy.sparse.linalg.ArpackNoConvergence as partial:
+            # Confirmation at a second resolution shows whether any that matter are missing.
+            inverses, vectors = partial.eigenvalues, partial.eigenvectors
+    order = np.argsort(-np.abs(inverses))[:count]
+    order = order[np.abs(inverses[order]) > 1e-14 * np.abs(inverses).max(initial=0)]
+    return inverses[order], vectors[:, order]
+
+
+def polish(matrices: Matrices, pairs: list[Pair], others: Array) -> list[Pair]:
+    """Take pairs to the working precision, a cluster at a time. `others` are more values."""
+    ar = matrices.collocation.ar
+    values = ar.to_double([pair.value for pair in pairs])
+    everything = np.append(values, others)
+    spread = np.abs(everything - values[0]).max() / len(everything)
+    result = list(pairs)
+    free = np.ones(len(pairs), bool)
+    for i, value in enumerate(values):
+        if free[i]:
+            size = abs(value) + spread + 1e-6 * matrices.unit
+            close = np.abs(everything - value) < 1e-6 * size
+            members = np.flatnonzero(close[: len(pairs)] & free)
+            gap = np.abs(everything[~close] - value).min(initial=size)
+            offset = max(1e-7 * gap, 1e-11 * size)
+            try:
+                polished = _polish_cluster(matrices, [pairs[j] for j in members], offset)
+            except SingularMatrix:
+                polished = [pairs[j]._replace(value_noise=np.inf) for j in members]
+            for j, pair in zip(members, polished):
+                result[j] = pair
+            free[members] = False
+    return result
+
+
+def _polish_cluster(matrices: Matrices, cluster: list[Pair], offset: float) -> list[Pair]:
+    """Newton's method for the invariant subspace, op X = mass X R, with one double LU.
+
+    Only the residual needs the working precision.
+    """
+    ar, count = matrices.collocation.ar, len(cluster)
+    basis, small = _starting_subspace(matrices, cluster, offset)
+    solver = DirectSolver(matrices.shifted(np.trace(small) / count - offset))
+
+    def each(function: Any, columns: Array) -> Array:
+        return np.stack([function(column).ravel() for column in columns])
+
+    shape, previous = cluster[0].unknowns.shape, np.inf
+    for step in range(ar.bits // 4):
+        weighted = each(matrices.mass.apply, basis.reshape(count, *shape))
+        residual = each(matrices.stiffness.apply, basis.reshape(count, *shape)) - small @ weighted
+        rows = residual / solver.norms
+        unit = ar.number(2) ** int(max(ar.log2abs(rows).max(), -ar.bits - 64))
+        if step < 2:
+            images = each(solver.response, ar.to_double(weighted / solver.norms))
+        change, shift = _split(each(solver.response, ar.to_double(rows / unit)), images)
+        size = np.log2(np.abs(change).max() + np.abs(shift).max() / offset * 1e-7 + 1e-300)
+        size += ar.log2abs(ar.array([unit]))[0]
+        if not size < previous - 1 and step > 1:
+            break
+        basis, small = basis - ar.array(change) * unit, small + ar.array(shift) * unit
+        previous = size
+        if size < -ar.bits and step:
+            break
+    sizes = [solver.shadow.element.sizes(ar.to_double(row).reshape(shape)) for row in basis]
+    weights = each(solver.shadow.spread, np.array(sizes))
+    # Several patterns of signs, since one can miss the eigenvalue by chance.
+    signs = random_signs(weights.size + 2)
+    noisy = [
+        _split(
+            each(solver.response, weights * signs[i : i + weights.size].reshape(count, -1)), images
+        )
+        for i in range(3)
+    ]
+    drift = max(np.abs(moved).max() for _, moved in noisy)
+    value_noise = ar.number(4 * drift) * ar.eps + np.abs(small).max() * ar.eps
+    value_noise = value_noise + ar.number(float(np.abs(shift).max())) * unit
+    values, mixing = _diagonalise(small, value_noise, ar)
+    noise = noisy[0][0].reshape(count, *shape)
+    return [
+        Pair(value, row.reshape(shape), value_noise, part)
+        for value, row, part in zip(values, mixing @ basis, noise)
+    ]
+
+
+def _split(responses: Array, images: Array) -> tuple[Array, Array]:
+    """Separate the change of the subspace from that of the eigenvalues."""
+    if not (np.isfinite(responses).all() and np.isfinite(images).all()):
+        raise SingularMatrix
+    shift = np.linalg.lstsq(images.T, responses.T, rcond=None)[0].T
+    return responses - shift @ images, shift
+
+
+def _starting_subspace(
+    matrices: Matrices, cluster: list[Pair], offset: float
+) -> tuple[Array, Array]:
+    """Orthonormal rows that span the cluster, real if they can be, and a first small matrix."""
+    ar, count = matrices.collocation.ar, len(cluster)
+    rows = np.stack([pair.unknowns.ravel() for pair in cluster])
+    values = ar.array([pair.value for pair in cluster])
+    if ar.dps and rows.dtype == object and cluster[0].noise is not None:
+        return rows, np.diag(values) + ar.zeros(1)  # already polished once, on another mesh
+    rows, mean = ar.to_double(rows), ar.to_double(values).mean()
+    if (
+        not (matrices.stiffness.is_complex or matrices.mass.is_complex)
+        and abs(mean.imag) < 1e3 * offset
+    ):
+        rows, mean = np.concatenate([rows.real, rows.imag]), mean.real
+    basis = np.linalg.svd(rows, full_matrices=False)[2][:count]
+    return ar.array(basis), ar.array(np.eye(count) * mean)
+
+
+def _diagonalise(small: Array, noise: Scalar, ar: Any) -> tuple[Array, Array]:
+    """The eigenvalues of a cluster, and the rows that combine its basis into their vectors."""
+    identity = ar.array(np.eye(len(small)))
+    mean = np.trace(small) / len(small)
+    if np.abs(small - identity * mean).max() <= 4 * noise:  # a multiple eigenvalue
+        return ar.array([mean] * len(small)), identity
+    if not isinstance(ar, Multi):
+        values, vectors = np.linalg.eig(small.T)
+        return values, vectors.T
+    with ar.as_global():
+        found, columns = mpmath.eig(mpmath.matrix(ar.export(small.T).tolist()))
+    return ar.array(found), ar.array(columns.T.tolist())

@@ -1,0 +1,1 @@
+"""Time-dependent equations: the method of lines, its steppers, and their check."""

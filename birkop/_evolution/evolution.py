@@ -1,0 +1,195 @@
+"""One time-dependent equation on an interval."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._compiler.residuals import flatten
+from .._errors import ProblemError
+from .._fun.fun import Fun
+from .._limits import tolerance, whole_number
+from .._symbolic.convert import known
+from .._symbolic.display import Statement
+from .._symbolic.domain import read_domain
+from .._symbolic.expr import Expr
+from .dynamics import Dynamics
+from .posedness import require_well_posed
+from .second_march import SCHEMES, Run
+from .time_form import Rate
+from .trajectory import Trajectory, read_time
+
+_MAX_N = 2**11
+_MAX_STEPS = 10**9
+
+
+class Evolution:
+    """The equation u_t = expression, with its boundary conditions.
+
+    Parameters
+    ----------
+    op : expression or operator
+        The right-hand side: an expression in one `Unknown`, its derivatives, `x` and `t`, real or
+        complex, or a linear operator such as `D**2`.
+    bc : condition or list of conditions
+        As many as the order in x. They may be nonlinear, and their data may depend on `t`. A plain
+        function given as boundary data is a function of t.
+    domain : sequence of numbers
+        The ends, with any breakpoints between them.
+
+    Examples
+    --------
+    >>> from birkop import Evolution, Unknown, dirichlet, t, tanh, x
+    >>> u, front = Unknown("u"), 1 - tanh(5 * (x - t))
+    >>> E = Evolution(0.1 * u.diff(2) - u * u.diff(), bc=dirichlet(front), domain=(-2, 2))
+    >>> sol = E.solve(1 - tanh(5 * x), times=1)
+    >>> print(f"{sol(1)(1):.7f}", sol(1).error < 1e-8)
+    1.0000000 True
+    """
+
+    __module__ = "birkop"
+
+    def __init__(self, op: Any, bc: Any = (), domain: Any = (-1, 1)) -> None:
+        self._op, self._bc = op, tuple(flatten(bc))
+        self._rate = Rate(op, self._bc, read_domain(domain))
+
+    @property
+    def op(self) -> Any:
+        """The right-hand side, as given."""
+        return self._op
+
+    @property
+    def bc(self) -> tuple[Any, ...]:
+        """The conditions, as given."""
+        return self._bc
+
+    @property
+    def domain(self) -> tuple[float, ...]:
+        """The ends and breakpoints, as floats."""
+        return tuple(self._rate.edges.tolist())
+
+    @property
+    def order(self) -> int:
+        """The highest derivative in x."""
+        return self._rate.order
+
+    def __repr__(self) -> str:
+        return self._statement().text()
+
+    def _repr_latex_(self) -> str:
+        return self._statement().latex()
+
+    def _statement(self) -> Statement:
+        rate, name = self._rate, self._rate.name or "u"
+        conditions, orders = rate.shown(self._bc), {rate.name: rate.order}
+        equation = (f"{name}_t", rate.stated)
+        return Statement("Evolution", [equation], conditions, [rate.domain], name, orders, True)
+
+    def solve(
+        self,
+        u0: Any,
+        times: Any,
+        *,
+        n: int | None = None,
+        dt: Any = None,
+        scheme: str | None = None,
+        tol: Any = None,
+    ) -> Trajectory:
+        """Carry the initial data from t = 0 to each of `times`.
+
+        Parameters
+        ----------
+        u0 : number, expression, SymPy expression, callable, numpy.polynomial series or Fun
+            The solution at t = 0. It may be rough, and need not meet the conditions.
+        times : number or sequence of numbers
+            The increasing times at which the solution is kept. One number T stands for 101 even
+            times from 0 to T.
+        n : int, optional
+            Use the paper's grid of n + 1 Chebyshev points in each interval of the domain. By
+            default the mesh follows the solution.
+        dt : float, optional
+            Take fixed steps. By default their length is chosen by error control. A coarse `n` or
+            `dt` neither raises nor warns, and each `error` says how good the result is.
+        scheme : {"radau", "cnlf"}, optional
+            The default is Radau IIA, which is stiffly stable: of order 5 with `dt`, and otherwise
+            of order 9 or more. "cnlf" is the paper's Crank-Nicolson leap-frog, of order 2, and
+            needs `dt`.
+        tol : float, optional
+            The error wanted, relative to the largest |u| so far. The default is 1e-8.
+
+        Returns
+        -------
+        solution
+            It has `times` and `plot()`. Called with one of its times it gives a `Fun`, with an
+            estimated `error` and an `info`.
+
+        Raises
+        ------
+        ProblemError, IllPosedError
+        ConvergenceError
+            If the solution blows up or cannot be resolved. Its `last` is the solution at the times
+            that were reached, and at the last good step.
+
+        Warns
+        -----
+        AccuracyWarning
+            If `tol` was missed.
+
+        Examples
+        --------
+        >>> from birkop import D, Evolution, dirichlet
+        >>> sol = Evolution(D**2, bc=dirichlet(0, 0)).solve(1, times=[0.5, 1])
+        >>> print(f"{sol(1)(0):.7f}")
+        0.1079770
+        """
+        outputs, tol, scheme = _read_times(times), tolerance(tol), _read_scheme(scheme, dt)
+        n = None if n is None else whole_number(n, "n", 2, _MAX_N, " for an Evolution")
+        dt = None if dt is None else _read_step(dt, outputs[-1])
+        start = Fun(Expr._of(known(u0, "the initial data")), self.domain)._pieces
+        end = float(outputs[-1]) or 1.0
+        with np.errstate(all="ignore"):
+            dynamics = Dynamics(self._rate, end, start.is_complex)
+            require_well_posed(dynamics, start, end)
+        run = Run(dynamics, start, outputs, tol and float(tol))
+        return run.automatic() if n is None and dt is None else run.as_given(n, dt, scheme)
+
+
+def _read_times(times: Any) -> Array:
+    if isinstance(times, (list, tuple, range)) or isinstance(times, np.ndarray) and times.ndim:
+        values = np.array([read_time(time, "each of times") for time in times])
+    else:
+        end = read_time(times, "times")
+        if end <= 0:
+            raise ProblemError(f"the march starts at t = 0, so times must be positive, got {end:g}")
+        values = np.linspace(0, end, 101)
+    if not len(values) or values[0] < 0 or (np.diff(values) <= values[1:] * 1e-12).any():
+        raise ProblemError(
+            "times must be one final time, or an increasing list of times from t = 0 on; got "
+            + np.array2string(values, threshold=8)
+        )
+    return values
+
+
+def _read_step(dt: Any, end: float) -> float:
+    step = read_time(dt, "dt")
+    if step <= 0:
+        raise ProblemError(f"dt must be positive, got {step:g}")
+    if end > step * _MAX_STEPS:
+        raise ProblemError(
+            f"dt = {step:g} needs {end / step:.2g} steps, which is past the limit of "
+            f"{_MAX_STEPS:.0e}; take a larger dt, or leave it out"
+        )
+    return step
+
+
+def _read_scheme(scheme: Any, dt: Any) -> str:
+    name = "radau" if scheme is None else scheme.lower() if isinstance(scheme, str) else ""
+    if name not in SCHEMES:
+        raise ProblemError(
+            f"unknown scheme {scheme!r}: use 'radau', which is the default, or 'cnlf'"
+        )
+    if name == "cnlf" and dt is None:
+        raise ProblemError("scheme='cnlf' has no error control and needs a step, as in dt=1e-3")
+    return name

@@ -1,0 +1,88 @@
+"""What a march through time is asked for, and what it leaves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, Array
+from .._fun.info import Info
+from .._fun.pieces import Pieces
+from .._spectral.element import element
+from .._spectral.points import CGL, choose_points
+from .dynamics import Dynamics
+from .lines import Lines
+from .upwind import LiftedElement, UpwindLines
+
+
+class Plan(NamedTuple):
+    """How to march.
+
+    Attributes
+    ----------
+    goal : float
+        The error aimed at, relative to max |u|.
+    n, dt : optional
+        The paper's N and the step, where the user has fixed them.
+    level : int
+        Each level is more accurate than the one before, in space and in time, so it can check it.
+    """
+
+    goal: float
+    n: int | None = None
+    dt: float | None = None
+    level: int = 0
+
+
+class Frame(NamedTuple):
+    """The solution at one time, and the size of the waves known to have been `dropped` by then."""
+
+    time: float
+    pieces: Pieces
+    info: Info
+    dropped: float
+
+
+@dataclass
+class History:
+    """The frames at the output times that were reached.
+
+    Attributes
+    ----------
+    failure : str
+        Why the march stopped early; then the last frame is its last good step.
+    lost : (float, float) or None
+        When and where the goal first had to be given up for lack of resolution.
+    """
+
+    frames: list[Frame] = field(default_factory=list)
+    failure: str = ""
+    lost: tuple[float, float] | None = None
+
+    def record(
+        self, time: float, lines: Lines, state: Array, scheme: str, steps: int, dropped: float = 0.0
+    ) -> None:
+        info = Info(lines.element.points.name, lines.count, scheme, steps)
+        self.frames.append(Frame(float(time), lines.pieces(state), info, dropped))
+
+
+def plain_lines(dynamics: Dynamics, plan: Plan) -> Lines:
+    """With `n`, the paper's scheme between breaks; otherwise the coarsest mesh for the data."""
+    orders, edges = (dynamics.order,), dynamics.mesh.edges
+    if plan.n is not None:
+        return Lines(dynamics, dynamics.mesh.breaks, element(CGL, plan.n - 1, orders, 0, DOUBLE))
+    # Gauss-Legendre collocation evolves a solution's moments exactly, however rough it is.
+    points, size = choose_points("lg"), 32 + 8 * plan.level
+    if dynamics.order == 1:
+        return UpwindLines(dynamics, edges, LiftedElement(points, size, (2,), 0, DOUBLE))
+    return Lines(dynamics, edges, element(points, size, orders, 0, DOUBLE))
+
+
+def starting_point(lines: Lines, start: Pieces, interpolate: bool) -> tuple[Array, Array]:
+    """A state and u at the nodes. Smooth data are interpolated, as in the paper, if asked."""
+    fitted = lines.projected(start)
+    jumps = np.abs(start(start.edges[1:-1], "left") - start(start.edges[1:-1]))
+    smooth = interpolate and not (jumps > start.bounds.max() * 1e-8).any()
+    return lines.state_of(fitted), lines.sampled(start if smooth else fitted)

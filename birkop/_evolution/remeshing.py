@@ -1,0 +1,61 @@
+"""Meshes that follow a solution in time: panels split where it needs them, and merge again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._fun.pieces import Pieces
+from .dynamics import spaced
+from .lines import Lines
+
+MOST_PANELS = 256
+
+
+def fitted(lines: Lines, start: Pieces, allowed: float) -> Lines:
+    """A mesh that resolves the initial data, but for their singularities."""
+    edges = lines.edges
+    narrowest = (edges[-1] - edges[0]) * 1e-4
+    edges = spaced(edges, _corners(start, allowed), narrowest)
+    while True:
+        lines = lines.on(edges)
+        edges = split(lines, lines.tails(lines.projected(start)) / allowed, narrowest)
+        if len(edges) == len(lines.edges):
+            return lines
+
+
+def _corners(start: Pieces, allowed: float) -> Array:
+    """Where the data or their slope jump by enough to matter."""
+    inner, slope = start.edges[1:-1], start.derivative()
+    reach = np.minimum(start.half[1:], start.half[:-1])
+    jumps = [np.abs(p(inner, "right") - p(inner, "left")) for p in (start, slope)]
+    return inner[jumps[0] + jumps[1] * reach * 1e-3 > allowed]
+
+
+def split(lines: Lines, excess: Array, narrowest: float) -> Array:
+    """Halve the panels whose tails are `excess` times too large, and those that soon will be."""
+    wide = lines.half > narrowest
+    if not (wide & (excess > 1)).any() or lines.panels >= MOST_PANELS:
+        return lines.edges
+    middles = lines.edges[:-1] + lines.half
+    return np.sort(np.append(lines.edges, middles[wide & (excess > 0.02)]))
+
+
+def merged(lines: Lines, pieces: Pieces, allowed: float) -> Array:
+    """Drop the edges that the solution can do without, if they are enough to pay for the change."""
+    edges = lines.edges
+    free = ~np.isin(edges, lines.dynamics.mesh.edges)
+    if not free.any():
+        return edges
+    spare = np.zeros(len(edges), bool)
+    for first in (1, 2):
+        dropped = np.arange(first, len(edges) - 1, 2)
+        coarse = np.delete(edges, dropped)
+        tails = lines.tails(pieces.on(coarse))
+        spare[dropped] = tails[np.searchsorted(coarse, edges[dropped]) - 1] <= allowed
+    spare &= free
+    # Pairing the narrowest first undoes splits in the order they were made.
+    for i in np.argsort(lines.half[:-1] + lines.half[1:], kind="stable") + 1:
+        if spare[i]:
+            spare[i - 1] = spare[i + 1] = False
+    return edges[~spare] if 6 * spare.sum() >= lines.panels else edges

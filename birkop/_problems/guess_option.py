@@ -1,0 +1,59 @@
+"""Read the `guess` option."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import DOUBLE
+from .._compiler.form import Form
+from .._errors import ProblemError
+from .._fun.approximate import approximate
+from .._fun.fun import Fun
+from .._fun.pieces import Pieces
+from .._solvers.starting_points import Guess
+from .._symbolic import nodes as n
+from .._symbolic.convert import known
+from .._symbolic.domain import domain_edges
+from .._symbolic.features import describe
+from .._symbolic.program import constant_value
+
+
+def read_guess(guess: Any, form: Form) -> Guess:
+    """A series in double precision for each unknown that has a guess."""
+    if guess is None:
+        return {}
+    names = [*form.orders, *form.numbers]
+    if not isinstance(guess, Mapping):
+        if len(form.orders) > 1:
+            raise ProblemError(
+                f"guess must say which unknown each function is for, as in {{{names[0]}: 1 - x}}"
+            )
+        guess = {names[0]: guess}
+    ends, result = domain_edges(form.domain, DOUBLE)[[0, -1]], {}
+    for key, value in guess.items():
+        name = getattr(key, "name", key)
+        if name not in names:
+            raise ProblemError(f"guess names {key}, but the unknowns are {', '.join(names)}")
+        if isinstance(value, Fun) and name in form.orders:
+            result[name] = _stretched(value._pieces.converted(DOUBLE), ends)
+            continue
+        node = known(value, f"the guess for {name or 'u'}", "x" if name in form.orders else "")
+        if n.is_constant(node):
+            result[name] = Pieces(ends, np.array([[constant_value(node, DOUBLE)]]), DOUBLE)
+        else:
+            result[name] = approximate(describe([node], ends, DOUBLE, "the guess"), DOUBLE)[0]
+    return result
+
+
+def _stretched(pieces: Pieces, ends: Any) -> Pieces:
+    """A solution from another domain, as when continuing in its length, mapped onto this one."""
+    a, b = pieces.edges[[0, -1]]
+    if a <= ends[0] and ends[1] <= b:
+        inside = pieces.edges[(pieces.edges > ends[0]) & (pieces.edges < ends[1])]
+        return pieces.on(np.concatenate([ends[:1], inside, ends[1:]]))
+    edges = ends[0] + (pieces.edges - a) * ((ends[1] - ends[0]) / (b - a))
+    edges[-1] = ends[1]
+    return Pieces(edges, pieces.coef, DOUBLE)

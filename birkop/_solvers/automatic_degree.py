@@ -1,0 +1,119 @@
+"""Automatic resolution, and the guard digits that a problem's conditioning calls for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, SingularMatrix, multi
+from .._compiler.collocation import State
+from .._compiler.form import Form
+from .._compiler.mesh import Mesh, data_mesh
+from .._errors import IllPosedError, ProblemError
+from .._symbolic import nodes
+from .._symbolic.calculus import NOT_ANALYTIC
+from .linear import solve_linear
+from .mesh_refinement import NO_DIGIT, Outcome
+from .newton import Newton
+from .nonlinear import in_high_precision, solve_nonlinear
+from .panel_sizes import Resolution
+from .starting_points import Guess
+
+_MOST_EXTRA_DIGITS = 112  # spent on a problem that still shows no digit, before calling it singular
+
+
+def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess: Guess) -> Outcome:
+    """The best outcome to be had. Raises SingularMatrix or Stalled."""
+    order, outcome = max(form.orders.values()), None
+    while True:
+        prepared, edges = form.prepared(ar)
+        mesh = data_mesh([prepared], edges, ar)
+        resolution, homogeneous = Resolution(ar, tol, points, order), False
+        if not form.linear and outcome is None:
+            outcome = solve_nonlinear(prepared, mesh, resolution, guess)
+            _require_analytic(outcome.state)
+        elif not form.linear and outcome is not None:
+            outcome = in_high_precision(outcome.state, mesh, resolution, Newton(None, mesh))
+        else:
+            if ar.dps and not ar.extra and (extra := _guard_digits(prepared, mesh, resolution)):
+                ar = multi(ar.dps, extra)
+                continue
+            outcome, homogeneous = solve_linear(prepared, mesh, resolution)
+        if not np.isfinite(outcome.estimate.scale).all():
+            raise SingularMatrix
+        _require_limits(outcome, max(1e-3, 10 * float(tol or 0)))
+        rounding = outcome.relative(outcome.estimate.rounding)
+        if tol and rounding / ar.eps > ar.number(10) ** resolution.digits:
+            tol = None  # so coarse a mesh cannot tell this problem from one that is singular
+            continue
+        if homogeneous and rounding < NO_DIGIT:
+            return _zero(outcome)
+        if not ar.dps or rounding <= ar.number(10) ** -(ar.dps + 1):
+            return outcome
+        lost, measured = math.ceil(math.log10(float(rounding / ar.eps))), rounding < 1e-6
+        if ar.extra >= (lost + 8 if measured else _MOST_EXTRA_DIGITS):
+            return outcome
+        extra = max(lost, ar.extra + 8) if measured else _MOST_EXTRA_DIGITS
+        ar = multi(ar.dps, 8 * math.ceil(extra / 8))
+
+
+def _guard_digits(form: Form, mesh: Mesh, resolution: Resolution) -> int:
+    """A solve in double precision is nearly free, and shows what conditioning will cost."""
+    ar, hopeless = resolution.ar, 24
+    try:
+        outcome, _ = solve_linear(
+            form, mesh.rounded(ar), replace(resolution, ar=ar.shadow, tol=None)
+        )
+    except SingularMatrix:
+        return hopeless
+    rounding = outcome.relative(outcome.estimate.rounding)
+    return hopeless if not rounding < 1e-2 else 16 if rounding > 1e-6 else 0
+
+
+def _require_limits(outcome: Outcome, slack: float) -> None:
+    """Refuse a condition on a derivative that does not settle as the mesh closes in on its end.
+
+    For x u'' + u' = 0 with u'(0) = 1, ever finer meshes converge to a solution with u'(0) = 0.
+    """
+    collocation, rough = outcome.state.collocation, outcome.estimate.rough
+    edges, form, element = collocation.mesh.edges, collocation.form, collocation.element
+    points = form.points(collocation.ar)
+    for end in (0, -1):
+        if not rough[end] or collocation.half[end] > 1e-6 * (edges[-1] - edges[0]):
+            continue
+        sizes = np.abs(element.series(outcome.state.unknowns)) * collocation.stretch[:, :, None]
+        for atom in form.atoms:
+            if atom.op == "at" and points[atom.args[1]] == edges[end] and atom.args[0].order > 0:
+                jet = form.jets.get(atom.args[0])
+                if jet and sizes[end, jet, element.size // 2 :].sum() > slack * sizes[:, jet].max():
+                    raise IllPosedError(
+                        f"the condition on a derivative at x = {float(edges[end]):.6g} cannot "
+                        "hold: the problem is singular there, and that derivative has no such "
+                        "limit. On an axis, a solution that stays bounded has a Neumann value of 0"
+                    )
+
+
+def _zero(outcome: Outcome) -> Outcome:
+    state, estimate = outcome.state, outcome.estimate
+    ends = state.collocation.mesh.breaks
+    plain = state.collocation.on(Mesh(ends, ends))
+    nothing = np.zeros_like(estimate.scale)
+    zero = State(plain, plain.ar.zeros((len(ends) - 1, plain.element.width)))
+    estimate = estimate._replace(scale=nothing, rounding=nothing, truncation=nothing)
+    return Outcome(zero, estimate, outcome.solver, 0)
+
+
+def _require_analytic(state: State) -> None:
+    form = state.collocation.form
+    trees = form.equations.residuals + form.conditions.residuals
+    if state.collocation.ar.is_complex(state.unknowns) and any(
+        node.op == "call" and node.value in NOT_ANALYTIC and node.flags & nodes.UNKNOWN
+        for node in nodes.postorder(trees)
+    ):
+        raise ProblemError(
+            "abs, conj, real and imag of a complex unknown are not supported; write a System for "
+            "its real and imaginary parts"
+        )

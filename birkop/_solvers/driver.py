@@ -1,0 +1,199 @@
+"""Solve a compiled form, with automatic or given resolution, for `BVP` and `System` alike."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, Array, SingularMatrix, arithmetic
+from .._compiler.collocation import Collocation, State
+from .._compiler.form import Form
+from .._compiler.mesh import Mesh
+from .._errors import ConvergenceError, IllPosedError
+from .._fun import algebra
+from .._fun.fun import Fun
+from .._fun.info import Info
+from .._fun.pieces import Pieces
+from .._limits import MAX_DENSE_N, MAX_N, MAX_PRECISE_N, tolerance, whole_number
+from .._progress import Task
+from .._spectral.element import element
+from .._spectral.points import Points, choose_points
+from .._symbolic import nodes
+from . import fixed_degree
+from .automatic_degree import solve_automatically
+from .mesh_refinement import Outcome
+from .newton import Stalled
+from .starting_points import Guess
+from .verdict import ill_posed, judge
+
+_R = TypeVar("_R")
+
+
+class Answer(NamedTuple):
+    """Each unknown function and number, in the form's order, and the numbers' errors."""
+
+    functions: list[Fun]
+    numbers: Array
+    number_errors: Callable[[], Array]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of a solve, checked."""
+
+    n: int | None
+    points: Any
+    tol: Any
+    ar: Arithmetic
+
+    @classmethod
+    def read(cls, form: Form, n: Any, points: Any, tol: Any, dps: Any) -> Options:
+        ar, family = arithmetic(dps), choose_points(points, max(form.orders.values()))
+        return cls(None if n is None else read_n(n, family, ar), points, tolerance(tol), ar)
+
+
+def read_n(n: Any, family: Points, ar: Arithmetic) -> int:
+    most = MAX_PRECISE_N if ar.dps else MAX_N if family.chebyshev else MAX_DENSE_N
+    why = " with dps" if ar.dps else f" for {family} points"
+    return whole_number(n, "n", max(family.ends, 1), most, why)
+
+
+def collocate(form: Form, n: int, points: Any, ar: Arithmetic) -> Collocation:
+    """The paper's scheme of degree n on each interval of the domain."""
+    form, edges = form.prepared(ar)
+    family, orders = choose_points(points, max(form.orders.values())), tuple(form.orders.values())
+    reference = element(family, n + 1 - family.ends, orders, len(form.numbers), ar)
+    return Collocation(form, Mesh(edges, edges), reference)
+
+
+def solve(form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], _R]) -> _R:
+    """Solve, and return `wrap` of the answer. An exception's `last` is wrapped alike."""
+    with np.errstate(all="ignore"), Task("solve"):
+        try:
+            if options.n is not None:
+                return wrap(_solve_at_degree(form, options, guess, wrap))
+            outcome = automatic(form, options, guess)
+        except Stalled as stalled:
+            raise _not_converged(stalled, bool(guess), wrap) from None
+        result = wrap(_answer(outcome))
+        judge(outcome, options.tol, lambda: result)
+    return result
+
+
+def automatic(form: Form, options: Options, guess: Guess) -> Outcome:
+    """The best outcome with automatic resolution. Raises Stalled."""
+    try:
+        return solve_automatically(form, options.ar, options.tol, options.points, guess)
+    except SingularMatrix:
+        raise ill_posed(options.ar, ", or its solution overflows") from None
+
+
+def describe(state: State, solver: str, iterations: int) -> Info:
+    reference = state.collocation.element
+    unknowns = len(state.unknowns) * len(reference.orders) * reference.size + reference.numbers
+    return Info(reference.points.name, unknowns, solver, iterations)
+
+
+def _answer(outcome: Outcome) -> Answer:
+    state, errors = outcome.state, outcome.errors
+    info = describe(state, outcome.solver, outcome.iterations)
+    functions = [Fun._wrap(p, error, info) for p, error in zip(state.functions(chop=True), errors)]
+    return Answer(functions, state.numbers(), lambda: errors[len(functions) :])
+
+
+def _not_converged(stalled: Stalled, guessed: bool, wrap: Callable[[Answer], Any]) -> Exception:
+    state = stalled.state
+    info = describe(state, "newton", 0)
+    functions = [Fun._wrap(pieces, math.inf, info) for pieces in state.functions(chop=False)]
+    last = wrap(Answer(functions, state.numbers(), lambda: np.full(len(state.numbers()), math.inf)))
+    return ConvergenceError(
+        f"Newton's method found no solution, nor did continuation: {stalled.reason}. There may be "
+        f"none. Otherwise give {'a closer' if guessed else 'a'} guess=, such as the solution for a "
+        "milder value of a parameter. The last iterate is in this exception's .last",
+        last,
+    )
+
+
+def _solve_at_degree(
+    form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], Any]
+) -> Answer:
+    assert options.n is not None
+    collocation = collocate(form, options.n, options.points, options.ar)
+    found, suspect = None, True
+    try:
+        if fixed_degree.is_matrix_free(collocation):
+            found = fixed_degree.solve_matrix_free(collocation)
+        if found is not None:
+            state, info = found[0], describe(found[0], "gmres", found[1])
+        else:
+            outcome = fixed_degree.solve_direct(collocation, guess)
+            state, info = outcome.state, describe(outcome.state, outcome.solver, outcome.iterations)
+            enough = options.ar.number(10) ** -(options.ar.dps or 8)
+            suspect = outcome.suspect or outcome.relative(outcome.estimate.rounding) > enough
+    except SingularMatrix:
+        raise ill_posed(options.ar, f" with n = {options.n}") from None
+    if not options.ar.isfinite(state.unknowns).all():
+        raise ill_posed(options.ar, f" with n = {options.n}")
+    suspect = suspect or not state.unknowns.any()
+    return measured(form, options, state.functions(chop=False), state.numbers(), info, suspect)
+
+
+def measured(
+    form: Form, options: Options, functions: list[Pieces], numbers: Array, info: Info, suspect: bool
+) -> Answer:
+    """Wrap a solution of given degree. Its error is its distance from an automatic solution.
+
+    That solve is put off until the error is asked for, unless the problem is `suspect` of being ill
+    posed, or has a callable, which may mean something else by then.
+    """
+    ar = options.ar
+
+    @cache
+    def reference() -> Outcome | None:
+        guess: Guess = {}
+        if not form.linear:
+            constants = [Pieces(functions[0].edges[[0, -1]], np.array([[c]]), ar) for c in numbers]
+            given = (pieces.converted(ar.shadow) for pieces in functions + constants)
+            guess = dict(zip([*form.orders, *form.numbers], given))
+        try:
+            with np.errstate(all="ignore"):
+                return automatic(form, Options(None, "chebyshev", None, ar), guess)
+        except (Stalled, ConvergenceError):
+            return None  # the error is then unknown, and reported as infinite
+
+    def error(i: int) -> Any:
+        try:
+            outcome = reference()
+        except IllPosedError:
+            return math.inf
+        if outcome is None:
+            return math.inf
+        if i >= len(functions):
+            i_number = i - len(functions)
+            return abs(outcome.state.numbers()[i_number] - numbers[i_number]) + outcome.errors[i]
+        return distance(functions[i], outcome.state.functions(chop=True)[i]) + outcome.errors[i]
+
+    if suspect and (outcome := reference()) is not None:
+        ignoring_resolution = outcome.estimate._replace(truncation=outcome.estimate.truncation * 0)
+        judge(Outcome(outcome.state, ignoring_resolution, "", 0), None, lambda: None)
+    errors = [partial(error, i) for i in range(len(functions) + len(numbers))]
+    if any(node.flags & nodes.OPAQUE for node in form.stated + form.conditions.residuals):
+        errors = [partial(lambda value: value, find()) for find in errors]
+    wrapped = [Fun._wrap(pieces, find, info) for pieces, find in zip(functions, errors)]
+    return Answer(wrapped, numbers, lambda: np.array([find() for find in errors[len(functions) :]]))
+
+
+def distance(first: Pieces, second: Pieces) -> Any:
+    """max |first - second|, to within a few per cent."""
+    short = first.with_coef(first.significant)
+    if len(second) * short.coef.shape[1] ** 2 < 2e8:
+        return algebra.add(short, second.with_coef(-second.coef)).peak()
+    # Too long to restate on the other's mesh: compare at a sample of points instead.
+    from_first = np.linspace(0, 1, 500) * (first.edges[-1] - first.edges[0]) + first.edges[0]
+    points = np.append(first.ar.array(from_first), second.edges[:: len(second) // 500 + 1])
+    return np.abs(short(points) - second(points)).max() * 2

@@ -1,0 +1,65 @@
+"""The language's side of `Fun`: it reads the inputs that `Fun` is built from and combined with."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, Array, Scalar
+from .._fun.approximate import approximate
+from .._fun.roots import roots
+from .._fun.subdivide import Target
+from .._spectral.grid import gauss_grid, map_nodes
+from . import nodes as n
+from .calculus import expand
+from .convert import known, require_node, to_node
+from .domain import domain_edges, read_domain
+from .expr import Expr
+from .features import describe, sampler
+from .program import check_digits, constant_value
+
+
+class TreeReader:
+    """See `birkop._fun.language_hook.Reader`."""
+
+    def edges(self, domain: Any, ar: Arithmetic) -> Array:
+        return domain_edges(read_domain(domain), ar)
+
+    def target(self, function: Any, edges: Array, ar: Arithmetic) -> Target:
+        node = expand(known(function, "the function of a Fun"))
+        check_digits([node], ar)
+        target = describe([node], edges, ar, "the function")
+        if node.op == "add":
+            # Terms that cancel leave rounding errors of their own size, which are not noise.
+            ends = ar.to_double(edges[[0, -1]])
+            points = map_nodes(gauss_grid(8, ar.shadow).nodes, ends[:1], ends[1:])[0]
+            terms = np.abs(sampler(n.operands(node, "add"))(points, ar.shadow))
+            target.scale = float(np.median(np.nan_to_num(terms, posinf=0).max(axis=0)))
+        return target
+
+    def constant(self, value: Any, ar: Arithmetic) -> Scalar | None:
+        node = to_node(value)
+        if node is None or not n.is_constant(node):
+            return None
+        check_digits([node], ar)
+        return constant_value(node, ar)
+
+    def is_function(self, value: Any) -> bool:
+        node = to_node(value)
+        return node is not None and not node.flags & (n.UNKNOWN | n.Y | n.Z | n.T)
+
+    def product(self, first: Any, second: Any, divide: bool) -> Expr:
+        factors = (require_node(factor, "a factor") for factor in (first, second))
+        return Expr._of((n.div if divide else n.mul)(*factors))
+
+    def fraction(self, product: Any, ends: Array, ar: Arithmetic) -> tuple[Expr, Expr] | None:
+        above = below = n.ONE
+        for factor in n.operands(known(product, "a factor"), "mul"):
+            if factor.op == "div" and factor.args[1].degree < np.inf:
+                factor, below = factor.args[0], n.mul(below, factor.args[1])
+            above = n.mul(above, factor)
+        if not below.degree:
+            return None
+        denominator = approximate(describe([below], ends, ar, "the divisor"), ar)[0]
+        return (Expr._of(above), Expr._of(below)) if len(roots(denominator)) else None
