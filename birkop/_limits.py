@@ -1,4 +1,4 @@
-"""Limits on the size of a request, and the checks of numeric options."""
+"""Limits on the size of a request and on the error of a result, and the checks of options."""
 
 from __future__ import annotations
 
@@ -17,6 +17,15 @@ MAX_DEPTH = 500
 MAX_DPS = 2000
 MAX_PANELS = 2**16
 MAX_EIGENVALUES = 1000
+MAX_EVOLUTION_N = 2**11  # each stage factorises a full matrix
+MAX_STEPS = 10**9  # of a given dt
+MAX_BOX_N = 2**11  # each axis has full matrices
+MAX_BOX_UNKNOWNS = 256**3  # 134 MB for each array of values
+
+# Relative errors. In double precision, a result that has lost half its digits gets a warning. The
+# true error may be ten times the estimate, so an estimate of a tenth leaves no digit.
+HALF_THE_DIGITS = 1e-8
+NO_DIGIT = 0.1
 
 
 def whole_number(value: Any, name: str, least: int, most: int | None = None, why: str = "") -> int:

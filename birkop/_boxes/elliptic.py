@@ -12,9 +12,8 @@ from .._arithmetic import DOUBLE, SingularMatrix
 from .._compiler.residuals import flatten
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, ProblemError, warn
 from .._fun.info import Info
-from .._limits import tolerance, whole_number
+from .._limits import MAX_BOX_N, MAX_BOX_UNKNOWNS, NO_DIGIT, tolerance, whole_number
 from .._progress import Task
-from .._solvers.verdict import NO_DIGIT
 from .._spectral.points import choose_points
 from .._symbolic import nodes
 from .._symbolic.display import Statement
@@ -27,9 +26,6 @@ from .box_system import CouplingTooStrong
 from .boxfun import BoxFun
 from .grid_ladder import HALF_THE_DIGITS, BoxSolver, Level
 from .separable import AxisCache
-
-_MOST_N = 2048  # each axis has full matrices
-_MOST_UNKNOWNS = 256**3
 
 
 class Elliptic:
@@ -168,8 +164,8 @@ def _read_sizes(n: Any, dimension: int) -> tuple[int, ...]:
     given = list(n) if isinstance(n, (tuple, list)) or np.ndim(n) == 1 else [n] * dimension
     if len(given) != dimension:
         raise ProblemError(f"n must be one whole number, or {dimension} for the axes; got {n!r}")
-    sizes = tuple(whole_number(size, "n", 2, _MOST_N, " on a box") for size in given)
-    if math.prod(sizes) > _MOST_UNKNOWNS:
+    sizes = tuple(whole_number(size, "n", 2, MAX_BOX_N, " on a box") for size in given)
+    if math.prod(sizes) > MAX_BOX_UNKNOWNS:
         raise ProblemError(
             f"n = {' x '.join(map(str, sizes))} is past the limit of 256**3 unknowns; lower it"
         )

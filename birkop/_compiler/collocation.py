@@ -21,6 +21,8 @@ from .linear_system import LinearSystem, Term, jumps
 from .mesh import Mesh
 
 _X = n.VAR["x"]
+# Gentle data: one polynomial of this size resolves them, within so many half-widths of x = 0.
+_GENTLE_SIZE, _NEAR_ORIGIN = 48, 8
 
 
 class Collocation:
@@ -127,8 +129,8 @@ class Collocation:
         form, edges = self.form, self.mesh.edges
         if not any(residual.flags & n.X for residual in form.equations.residuals):
             return None
-        simple = not form.data or len(edges) == 2 and self.element.size <= 48
-        if simple and (np.abs(edges[1:]) <= self.half * 8).all():
+        simple = not form.data or len(edges) == 2 and self.element.size <= _GENTLE_SIZE
+        if simple and (np.abs(edges[1:]) <= self.half * _NEAR_ORIGIN).all():
             return None
         jets, count = self._jets(unknowns)[1], len(form.stated)
         step = np.maximum(self.half[:, None] * 2.0**-20, np.abs(self.nodes) * (2 * self.ar.eps))

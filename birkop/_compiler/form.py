@@ -24,6 +24,8 @@ from .flux import Flux, find_flux, hides_delta
 from .linearise import Linearisation, linearise_conditions
 from .residuals import read_conditions
 
+LOW_DEGREE = 8  # a polynomial in x that any panel resolves, so it needs no survey
+
 
 class Form:
     """Equations and conditions on a domain. A scalar linear problem is the 1 x 1 case.
@@ -210,7 +212,7 @@ class Form:
     def data(self) -> list[Node]:
         """The known functions of x that a mesh has to resolve."""
         trees = self.equations.residuals + [a.args[0] for a in self.atoms if a.op == "integral"]
-        if all(tree.degree <= 8 for tree in trees):
+        if all(tree.degree <= LOW_DEGREE for tree in trees):
             return []
         if self.linear:  # the coefficients are fewer than the terms
             zeros = dict.fromkeys(self.jets, n.ZERO)
@@ -218,7 +220,7 @@ class Form:
             slopes = [slope for part in (self.equations, *inner) for slope in part.slopes]
             trees = slopes + [substitute(tree, zeros) for tree in trees]
         found = n.postorder(trees, lambda node: node.flags & n.UNKNOWN)
-        return [node for node in found if node.degree > 8 and not node.flags & n.UNKNOWN]
+        return [node for node in found if node.degree > LOW_DEGREE and not node.flags & n.UNKNOWN]
 
     @property
     def switches(self) -> list[Node]:

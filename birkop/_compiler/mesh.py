@@ -13,6 +13,9 @@ from .._symbolic.features import describe
 from .form import Form
 
 _DATA_DEPTH = 44  # bisections; data that still look the same at an end are singular there
+_POLE_RUN = 20  # halvings in a row that end at that depth: the grading is toward a pole
+_CLEARANCE = 0.3  # of a planned panel: an edge nearer than this to an old one would leave a sliver
+_FLOATS_IN_A_PANEL = 512  # the fewest that keep the outermost nodes apart
 
 
 class Mesh(NamedTuple):
@@ -60,7 +63,7 @@ def _without_singular_ends(edges: Array, breaks: Array) -> Array:
             doubling = np.abs(distances[1:] / distances[:-1] - 2) < 0.05
             run = int(np.argmin(np.append(doubling, False)))
             floor = max((edges[-1] - edges[0]) * 2.0 ** (4 - _DATA_DEPTH), abs(edges[i]) * 1e-12)
-            if run >= 20 and distances[0] <= floor:
+            if run >= _POLE_RUN and distances[0] <= floor:
                 keep[beyond[:run]] = False
     return edges[keep]
 
@@ -71,7 +74,8 @@ def combine(mesh: Mesh, planned: Array, ar: Arithmetic) -> Mesh:
         return Mesh(merge_edges(mesh.edges, ar.array(planned), ar), mesh.breaks)
     edges, inner, gaps = ar.to_double(mesh.edges), planned[1:-1], np.diff(planned)
     above = np.searchsorted(edges, inner)
-    clear = (inner - edges[above - 1] > 0.3 * gaps[:-1]) & (edges[above] - inner > 0.3 * gaps[1:])
+    clear = inner - edges[above - 1] > _CLEARANCE * gaps[:-1]
+    clear &= edges[above] - inner > _CLEARANCE * gaps[1:]
     clear &= edges[above] - edges[above - 1] > 1.1 * np.minimum(gaps[:-1], gaps[1:])
     return Mesh(merge_edges(mesh.edges, ar.array(inner[clear]), ar), mesh.breaks)
 
@@ -90,7 +94,9 @@ def below_float_spacing(mesh: Mesh, thinnest: Any, ar: Arithmetic) -> Mesh:
 def narrowest(edges: Array, order: int, ar: Arithmetic) -> Array:
     """The least width of each panel: its nodes stay distinct, and width**-order finite."""
     floor = ar.eps**16 if ar.dps else 10.0 ** (-280 / max(order, 1))
-    return np.maximum(np.maximum(np.abs(edges[:-1]), np.abs(edges[1:])) * (512 * ar.eps), floor)
+    return np.maximum(
+        np.maximum(np.abs(edges[:-1]), np.abs(edges[1:])) * (_FLOATS_IN_A_PANEL * ar.eps), floor
+    )
 
 
 class Cuts(NamedTuple):

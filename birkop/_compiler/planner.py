@@ -19,9 +19,27 @@ from .._limits import MAX_PANELS
 from .collocation import Collocation, State
 from .rates import characteristic_roots, distance_to
 
-_GROWTH = 1.1  # the log of the largest ratio between neighbouring panels
-_SLOW = 4.0  # e-folds within which a mode's rate may change before it counts as a turning point
-_RANGE = 1500.0  # e-folds that span all of double precision
+# Panels.
+_GROWTH, _GENTLEST_GROWTH = 1.1, 0.55  # the log of the largest ratio between neighbours
+_NARROWEST = 2e-13  # of |x|: a thousand floats, so that the nodes stay distinct
+_SPILL = 0.02  # of a panel: an excess that is not worth one more
+
+# Modes, in e-folds.
+_SLOW = 4.0  # within which a mode's rate may change before it counts as a turning point
+_SINGULAR_REACH = 1.15 * _SLOW  # |r| times the distance from a singular break, as in x**4
+_DEAD_MARGIN = 4  # beyond the digits wanted, for a mode that started larger than the solution
+_RANGE = 1500.0  # all of double precision
+_FAST = 30  # over the domain: a mode that can die away to rounding
+_DEEP_TUNNEL = 10  # a minimum that costs over four digits unless the mode is followed through it
+_HOPELESS_TUNNEL = 0.4 * _RANGE  # and one that takes the mode near to underflow
+_UNSEEN = 1e-3  # |r| times the distance from a break, at which the mode has not begun to vary
+_SINGULAR_RATIO = 1.4  # of rates at distances d and 2d, where 1/distance gives 2
+
+# Probes.
+_CLOSER_LOOKS, _MOST_PROBES = 14, 200_000  # each look divides a cell by 16: 14 span a float
+_FINEST_CELL = 1e-13  # of |x|, so that its sixteenths are distinct floats
+_ABRUPT = 1.8  # a ratio of neighbouring rates between which a turning point may lie
+_MOST_PROBED_EDGES = 2000  # a finer mesh costs too much to probe panel by panel
 _EVERYWHERE = (-math.inf, math.inf)
 _FRACTIONS = np.concatenate([2.0 ** -np.arange(48, 5, -1), np.arange(1, 17) / 32 - 1 / 307])
 _DEEP = 2.0 ** -np.arange(250, 48, -3)  # numbers are dense enough at 0 for far thinner layers
@@ -46,13 +64,13 @@ def plan(
             points = _first_probes(breaks, edges, deep)
             roots = characteristic_roots(collocation, state, points)
             nearest = np.abs(points).argmin()
-            if 0 not in breaks or np.abs(roots[:, nearest] * points[nearest]).max() < 1e-3:
+            if 0 not in breaks or np.abs(roots[:, nearest] * points[nearest]).max() < _UNSEEN:
                 break
         widths, unsure = rule.widths(points, roots)
-        for _ in range(14):  # probe more closely until the widths vary gently
+        for _ in range(_CLOSER_LOOKS):  # probe more closely until the widths vary gently
             gaps = np.diff(points)
-            cells = np.flatnonzero(unsure & (gaps > np.abs(points[1:]) * 1e-13))
-            if not len(cells) or len(points) > 200_000:
+            cells = np.flatnonzero(unsure & (gaps > np.abs(points[1:]) * _FINEST_CELL))
+            if not len(cells) or len(points) > _MOST_PROBES:
                 break
             more = (points[cells, None] + gaps[cells, None] * (np.arange(1, 16) / 16)).ravel()
             places = np.repeat(cells + 1, 15)
@@ -79,7 +97,7 @@ def _first_probes(breaks: Array, edges: Array, deep: bool) -> Array:
     parts = [left + lengths * _FRACTIONS, right - lengths * _FRACTIONS]
     if deep:
         parts += [lengths[left == 0][:, None] * _DEEP, -lengths[right == 0][:, None] * _DEEP]
-    if len(breaks) < len(edges) < 2000:
+    if len(breaks) < len(edges) < _MOST_PROBED_EDGES:
         parts.append(edges[:-1, None] + np.diff(edges)[:, None] * [0.17, 0.5, 0.83])
     points = np.unique(np.concatenate(parts, axis=None))
     return points[distance_to(breaks, points) > np.abs(points) * 4e-15]
@@ -102,6 +120,7 @@ class _Rule:
         above = np.searchsorted(self.breaks, points)
         within = above[1:] == above[:-1]
         starts, ignored = self._starts(points, roots, above)
+        # How far each mode has decayed since it could start; a smaller one bears a wider panel.
         gain = np.clip((roots.real[:, 1:] + roots.real[:, :-1]) * (gaps / 2), -1e4, 1e4)
         falling = roots.real < 0
         decay = np.where(
@@ -109,7 +128,7 @@ class _Rule:
             _since_start(-gain, starts | ~falling),
             _since_start(gain[:, ::-1], (starts | (roots.real <= 0))[:, ::-1])[:, ::-1],
         )
-        dead = decay > math.log(10) * self.digits + 4
+        dead = decay > math.log(10) * self.digits + _DEAD_MARGIN
         allowed = 2 * reach(self.size, self.digits) / speed
         if self._tunnels(points, roots, dead) or self._unanchored(points, dead & ~ignored, falling):
             # Within a panel, a mode's small end has only the absolute accuracy of its large end.
@@ -120,11 +139,12 @@ class _Rule:
         dead |= ignored
         widths = np.where(dead, np.inf, allowed).min(axis=0, initial=np.inf)
 
+        # Look closer where a rate changes abruptly, a mode turns round, or one dies in a wide cell.
         fastest = np.where(ignored, 0, speed).max(axis=0, initial=0)
         high, low = np.maximum(fastest[1:], fastest[:-1]), np.minimum(fastest[1:], fastest[:-1])
         distance = distance_to(self.breaks, points)
         sparse = gaps <= 0.4 * np.minimum(distance[1:], distance[:-1])  # not graded to a break
-        unsure = (high > 1.8 * low) & sparse
+        unsure = (high > _ABRUPT * low) & sparse
         unsure[1:] |= unsure[:-1] & (fastest[1:-1] < fastest[:-2])  # a rate may touch zero
         unsure &= high * gaps > 2
         unsure |= ((roots.real[:, 1:] * roots.real[:, :-1] < 0) & (np.abs(gain) > 1)).any(axis=0)
@@ -147,12 +167,12 @@ class _Rule:
         starts[:, :-1] |= turning
         for nearest, step, ends in ((firsts, 1, above - 1), (lasts, -1, above)):
             folds = speed * np.abs(points - self.breaks[ends])
-            growing = speed[:, nearest] > 1.4 * speed[:, (nearest + step) % len(points)]
-            singular = growing & (folds[:, nearest] > 1e-3)
+            growing = speed[:, nearest] > _SINGULAR_RATIO * speed[:, (nearest + step) % len(points)]
+            singular = growing & (folds[:, nearest] > _UNSEEN)
             starts[:, nearest] = ~singular
             if singular.any():
                 interval = np.searchsorted(firsts, np.arange(len(points)), "right") - 1
-                ignored |= singular[:, interval] & (folds < 1.15 * _SLOW)
+                ignored |= singular[:, interval] & (folds < _SINGULAR_REACH)
         return starts & ~ignored, ignored
 
     def _tunnels(self, points: Array, roots: Array, dead: Array) -> bool:
@@ -163,20 +183,20 @@ class _Rule:
         inside = {*self.leftmost, *self.rightmost} - {self.breaks[0], self.breaks[-1]}
         if not self.final or inside or not dead.any() or not (roots == 0).any(axis=0).all():
             return False
-        fast = np.abs(roots.real) * (self.breaks[-1] - self.breaks[0]) > 30
+        fast = np.abs(roots.real) * (self.breaks[-1] - self.breaks[0]) > _FAST
         rising = (np.sign(roots.real) * fast).sum(axis=0)
         if (rising - np.minimum.accumulate(rising)).max() < 2:
             return False
         level = np.cumsum((roots.real * fast).sum(axis=0)[1:] * np.diff(points))
         before, after = np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1]
         depth = (np.minimum(before, after) - level).max()
-        if depth > 0.4 * _RANGE:
+        if depth > _HOPELESS_TUNNEL:
             raise IllPosedError(
                 f"the level of the solution is decided by terms of size exp(-{depth:.0f}), which "
                 "no digit of a float can follow; widen the layers, or replace a condition by the "
                 "value at an interior point"
             )
-        return bool(depth > 10)
+        return bool(depth > _DEEP_TUNNEL)
 
     def _unanchored(self, points: Array, dead: Array, falling: Array) -> bool:
         """Whether some mode is fixed where it is tiny, as in u' = 100 u with an initial value.
@@ -199,11 +219,13 @@ def _since_start(loss: Array, starts: Array) -> Array:
 def _equidistribute(points: Array, widths: Array, breaks: Array) -> Array:
     """Edges that follow the allowed widths, which are first graded so as to change slowly."""
     length = breaks[-1] - breaks[0]
-    widths = np.maximum(np.minimum(widths, 8 * length), np.abs(points) * 2e-13)
+    widths = np.maximum(np.minimum(widths, 8 * length), np.abs(points) * _NARROWEST)
     if (widths >= length).all():
         return breaks
     # Wide panels pass a fast mode on undamped, so a thinner layer needs a gentler grading.
-    growth = np.clip(19 / (12 + 1.05 * math.log10(length / widths.min())), 0.55, _GROWTH)
+    growth = np.clip(
+        19 / (12 + 1.05 * math.log10(length / widths.min())), _GENTLEST_GROWTH, _GROWTH
+    )
     slope = growth * points
     widths = np.minimum(widths, np.minimum.accumulate(widths - slope) + slope)
     widths = np.minimum(widths, np.minimum.accumulate((widths + slope)[::-1])[::-1] - slope)
@@ -218,7 +240,7 @@ def _equidistribute(points: Array, widths: Array, breaks: Array) -> Array:
             f"the solution oscillates so fast that it needs about {counts[-1]:.2g} panels, past "
             f"the limit of {MAX_PANELS}; shorten the domain, or factor the oscillation out"
         )
-    panels = np.maximum(np.ceil(np.diff(bounds) - 0.02), 1).astype(int)
+    panels = np.maximum(np.ceil(np.diff(bounds) - _SPILL), 1).astype(int)
     targets = np.interp(np.arange(panels.sum()), np.append(0, np.cumsum(panels)), bounds)
     targets = np.delete(targets, np.cumsum(panels) - panels)
     cells = np.searchsorted(counts, targets, "right") - 1

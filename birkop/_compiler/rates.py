@@ -11,6 +11,9 @@ from .._symbolic.program import stack
 from .collocation import Collocation, State
 from .linear_system import LinearSystem
 
+# A point is inside any layer if it is within so many e-folds of a break, and this near it.
+_INSIDE_FOLDS, _INSIDE_SHARE = 0.05, 0.01
+
 
 def stiffness(system: LinearSystem) -> float:
     """About the largest |r| h at the nodes."""
@@ -74,7 +77,8 @@ def characteristic_roots(collocation: Collocation, state: State | None, points: 
         powers = 1 / np.array([p - k for p in element.orders for k in range(p)])
         bound = (np.abs(highest).max(axis=0) ** powers[:, None]).max(axis=0)
         distance = distance_to(breaks, points)
-        fresh = (bound * distance > 0.05) | (distance > 0.01 * (breaks[-1] - breaks[0]))
+        fresh = bound * distance > _INSIDE_FOLDS
+        fresh |= distance > _INSIDE_SHARE * (breaks[-1] - breaks[0])
         fresh[0] = True
         roots = np.linalg.eigvals(companion[fresh]).astype(complex)[np.cumsum(fresh) - 1].T
     roots[~np.isfinite(roots)] = 0

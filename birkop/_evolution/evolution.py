@@ -10,7 +10,7 @@ from .._arithmetic import Array
 from .._compiler.residuals import flatten
 from .._errors import ProblemError
 from .._fun.fun import Fun
-from .._limits import tolerance, whole_number
+from .._limits import MAX_EVOLUTION_N, MAX_STEPS, tolerance, whole_number
 from .._symbolic.convert import known
 from .._symbolic.display import Statement
 from .._symbolic.domain import read_domain
@@ -20,9 +20,6 @@ from .posedness import require_well_posed
 from .second_march import SCHEMES, Run
 from .time_form import Rate
 from .trajectory import Trajectory, read_time
-
-_MAX_N = 2**11
-_MAX_STEPS = 10**9
 
 
 class Evolution:
@@ -145,7 +142,7 @@ class Evolution:
         0.1079770
         """
         outputs, tol, scheme = _read_times(times), tolerance(tol), _read_scheme(scheme, dt)
-        n = None if n is None else whole_number(n, "n", 2, _MAX_N, " for an Evolution")
+        n = None if n is None else whole_number(n, "n", 2, MAX_EVOLUTION_N, " for an Evolution")
         dt = None if dt is None else _read_step(dt, outputs[-1])
         start = Fun(Expr._of(known(u0, "the initial data")), self.domain)._pieces
         end = float(outputs[-1]) or 1.0
@@ -176,10 +173,10 @@ def _read_step(dt: Any, end: float) -> float:
     step = read_time(dt, "dt")
     if step <= 0:
         raise ProblemError(f"dt must be positive, got {step:g}")
-    if end > step * _MAX_STEPS:
+    if end > step * MAX_STEPS:
         raise ProblemError(
             f"dt = {step:g} needs {end / step:.2g} steps, which is past the limit of "
-            f"{_MAX_STEPS:.0e}; take a larger dt, or leave it out"
+            f"{MAX_STEPS:.0e}; take a larger dt, or leave it out"
         )
     return step
 

@@ -17,7 +17,7 @@ from .._paper.basis import Basis
 from .._paper.discretization import Discretization, read_method
 from .._solvers import driver, free_constant
 from .._symbolic.convert import known
-from .._symbolic.display import Statement, as_written, sides
+from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
 from .._symbolic.expr import Equation
 from .._symbolic.nodes import ZERO, Node, add
@@ -53,7 +53,7 @@ class BVP:
     __module__ = "birkop"
 
     def __init__(self, op: Any, bc: Any = (), domain: Any = (-1, 1)) -> None:
-        residual = op._node if isinstance(op, Operator) else read_equation(as_written(op))
+        residual = op._node if isinstance(op, Operator) else read_equation(op)
         form = Form([residual], tuple(flatten(bc)), read_domain(domain))
         if len(form.orders) > 1 or form.numbers:
             names = ", ".join(

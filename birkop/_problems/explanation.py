@@ -18,10 +18,10 @@ from .._fun.exchange import scientific
 from .._fun.info import Info
 from .._paper.dual_polynomials import BirkhoffBasis, NoBasis
 from .._solvers import driver, free_constant
-from .._solvers.mesh_refinement import Outcome
 from .._solvers.newton import Stalled
+from .._solvers.outcome import Outcome
 from .._solvers.starting_points import Guess
-from .._solvers.verdict import NO_DIGIT
+from .._solvers.verdict import assess, is_unresolved
 from .._spectral.points import Points, choose_points
 from .._symbolic import nodes as n
 from .._symbolic.calculus import substitute
@@ -199,7 +199,7 @@ def _automatic(form: Form, options: driver.Options, guess: Guess) -> Iterator[Se
         raise
     with np.errstate(all="ignore"):
         mesh = _mesh(outcome)
-    info = driver.describe(outcome.state, outcome.solver, outcome.iterations)
+    info = driver.describe(outcome.state, outcome.solver.name, outcome.iterations)
     yield _points(outcome.state.collocation.element.points, options, order)
     yield "Mesh", mesh
     yield "Solver", _solver(form, options, info, bool(guess))
@@ -261,25 +261,19 @@ def _solver(form: Form, options: driver.Options, info: Info, guessed: bool) -> s
 
 
 def _result(outcome: Outcome, options: driver.Options) -> str:
-    estimate, ar = outcome.estimate, outcome.state.collocation.ar
-    rounding, truncation = map(outcome.relative, (estimate.rounding, estimate.truncation))
-    total = rounding + truncation
+    total = outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation)
     words = f"Estimated error {scientific(outcome.errors.max())}"
     if not total:
         return f"{words}: the data are zero, and so is the solution."
     cause = "rounding"
-    if truncation > 10 * rounding:
+    if is_unresolved(outcome):
         cause = f"truncation near x = {outcome.worst_place():.6g}"
     words += f" ({scientific(total)} relative), mostly from {cause}."
-    if rounding >= NO_DIGIT:
-        return (
-            f"{words} No digit can be trusted, so solve raises IllPosedError: the problem has no "
-            "solution or many, or needs a higher dps."
-        )
-    if total >= NO_DIGIT:
-        return f"{words} No digit can be trusted, so solve raises ConvergenceError."
-    wanted = ar.number(options.tol) if options.tol else ar.number(10) ** -(ar.dps or 8)
-    return words + " That is too large, so solve gives an AccuracyWarning." * bool(total > wanted)
+    category, message = assess(outcome, options.tol)
+    if category is None:
+        return words
+    action = "gives an" if issubclass(category, Warning) else "raises"
+    return f"{words} So solve {action} {category.__name__}: {message}."
 
 
 def _count(number: int, noun: str) -> str:

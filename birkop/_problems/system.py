@@ -10,7 +10,7 @@ from .._compiler.form import Form
 from .._compiler.residuals import flatten, read_equation
 from .._errors import ProblemError
 from .._solvers import driver
-from .._symbolic.display import Statement, as_written, sides
+from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
 from .explanation import explain
 from .guess_option import read_guess
@@ -45,7 +45,7 @@ class System:
         self._equations = tuple(flatten(equations))
         if not self._equations:
             raise ProblemError("a System needs at least one equation")
-        residuals = [read_equation(as_written(equation)) for equation in self._equations]
+        residuals = [read_equation(equation) for equation in self._equations]
         self._form = Form(residuals, tuple(flatten(bc)), read_domain(domain))
         self._form.check_counts()
 

@@ -13,16 +13,23 @@ from .._compiler.collocation import State
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, data_mesh
 from .._errors import IllPosedError, ProblemError
+from .._limits import NO_DIGIT
 from .._symbolic import nodes
 from .._symbolic.calculus import NOT_ANALYTIC
 from .linear import solve_linear
-from .mesh_refinement import NO_DIGIT, Outcome
 from .newton import Newton
 from .nonlinear import in_high_precision, solve_nonlinear
+from .outcome import Outcome
 from .panel_sizes import Resolution
 from .starting_points import Guess
 
 _MOST_EXTRA_DIGITS = 112  # spent on a problem that still shows no digit, before calling it singular
+_MEASURABLE = 1e-6  # a relative rounding error small enough to show how many digits are lost
+# Extra digits for a problem whose relative rounding error in double precision passes each level.
+# The usual guard digits cover the rest.
+_GUARD_DIGITS = ((1e-2, 24), (1e-6, 16))
+_GRADED = 1e-6  # of the domain: an end panel so short has been closing in on a singular point
+_UNSETTLED = 1e-3  # of a derivative's size: a tail that shows it has no limit on such a panel
 
 
 def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess: Guess) -> Outcome:
@@ -44,7 +51,7 @@ def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess
             outcome, homogeneous = solve_linear(prepared, mesh, resolution)
         if not np.isfinite(outcome.estimate.scale).all():
             raise SingularMatrix
-        _require_limits(outcome, max(1e-3, 10 * float(tol or 0)))
+        _require_limits(outcome, max(_UNSETTLED, 10 * float(tol or 0)))
         rounding = outcome.relative(outcome.estimate.rounding)
         if tol and rounding / ar.eps > ar.number(10) ** resolution.digits:
             tol = None  # so coarse a mesh cannot tell this problem from one that is singular
@@ -53,7 +60,7 @@ def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess
             return _zero(outcome)
         if not ar.dps or rounding <= ar.number(10) ** -(ar.dps + 1):
             return outcome
-        lost, measured = math.ceil(math.log10(float(rounding / ar.eps))), rounding < 1e-6
+        lost, measured = math.ceil(math.log10(float(rounding / ar.eps))), rounding < _MEASURABLE
         if ar.extra >= (lost + 8 if measured else _MOST_EXTRA_DIGITS):
             return outcome
         extra = max(lost, ar.extra + 8) if measured else _MOST_EXTRA_DIGITS
@@ -62,7 +69,7 @@ def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess
 
 def _guard_digits(form: Form, mesh: Mesh, resolution: Resolution) -> int:
     """A solve in double precision is nearly free, and shows what conditioning will cost."""
-    ar, hopeless = resolution.ar, 24
+    ar, hopeless = resolution.ar, _GUARD_DIGITS[0][1]
     try:
         outcome, _ = solve_linear(
             form, mesh.rounded(ar), replace(resolution, ar=ar.shadow, tol=None)
@@ -70,7 +77,7 @@ def _guard_digits(form: Form, mesh: Mesh, resolution: Resolution) -> int:
     except SingularMatrix:
         return hopeless
     rounding = outcome.relative(outcome.estimate.rounding)
-    return hopeless if not rounding < 1e-2 else 16 if rounding > 1e-6 else 0
+    return next((digits for level, digits in _GUARD_DIGITS if not rounding < level), 0)
 
 
 def _require_limits(outcome: Outcome, slack: float) -> None:
@@ -82,7 +89,7 @@ def _require_limits(outcome: Outcome, slack: float) -> None:
     edges, form, element = collocation.mesh.edges, collocation.form, collocation.element
     points = form.points(collocation.ar)
     for end in (0, -1):
-        if not rough[end] or collocation.half[end] > 1e-6 * (edges[-1] - edges[0]):
+        if not rough[end] or collocation.half[end] > _GRADED * (edges[-1] - edges[0]):
             continue
         sizes = np.abs(element.series(outcome.state.unknowns)) * collocation.stretch[:, :, None]
         for atom in form.atoms:

@@ -11,6 +11,12 @@ from .._compiler.collocation import State
 from .double_lu import DirectSolver
 from .estimate import random_signs
 
+ROUNDING = 1e-15  # a relative correction that is only rounding
+NEAR_SOLUTION = 1e-6  # if a correction so small cannot be reduced, noise is the likely cause
+_LEAST_DAMPING = 1e-5  # steps so short would take too long to get anywhere
+_LEAST_DAMPING_NEAR = 0.2  # near a solution, a shorter step does no better than a full one
+_NOISE_FLOOR = 1e-4  # times an unknown's noise over epsilon: the size at which it has 12 digits
+
 
 class Damped(NamedTuple):
     """An accepted step."""
@@ -32,7 +38,7 @@ class Norm:
         if len(self.scales) > 1:  # an unknown that is zero but for rounding must not dominate
             weights = solver.scaled.spread(element.sizes(unknowns))
             noise = solver.response(weights * random_signs(len(weights)))
-            floor = np.minimum(1e-4 * self._peaks(noise), self.scales.max())
+            floor = np.minimum(_NOISE_FLOOR * self._peaks(noise), self.scales.max())
             self.scales = np.maximum(self.scales, floor)
         self.reach = self._peaks(step)
         self.scales = np.maximum(self.scales, 0.1 * self.reach + 1e-300)
@@ -63,9 +69,9 @@ def damp(
         check = solver.rough(-state.collocation.residual(trial))
         return Damped(trial, step, check, min(damping, 1.0)), norm(check)
 
-    while damping > (1e-5 if size > 1e-6 else 0.2):
+    while damping > (_LEAST_DAMPING if size > NEAR_SOLUTION else _LEAST_DAMPING_NEAR):
         found, remaining = attempt(damping)
-        if remaining < max((1 - damping / 4) * size, 1e-15):
+        if remaining < max((1 - damping / 4) * size, ROUNDING):  # Deuflhard's restricted test
             # Far up an exponential, each step is as long as the last and gains only a factor e.
             if damping == 1 and last and size > 0.8 * before and remaining > 0.33 * size:
                 longer, beyond = attempt(3.0)

@@ -7,6 +7,10 @@ import numpy as np
 from .._arithmetic import Array
 from .._compiler.linear_system import LinearSystem
 
+_LARGEST_KEPT = 300  # unknowns of a matrix whose product is quicker than transforms
+_REFINEMENTS = 6
+_SETTLED = 1e-9  # a relative correction whose square, the next one, is below rounding
+
 
 class Elimination:
     """Factors of a system whose rows are of order one, in that system's own precision."""
@@ -16,7 +20,7 @@ class Elimination:
         self.ar, self.panels, self.width = system.element.ar, system.panels, system.element.width
         self.wide = parts[1].shape[2]
         self.factors = self.ar.factor_staircase(*parts)
-        small = self.panels == 1 and self.width <= 300
+        small = self.panels == 1 and self.width <= _LARGEST_KEPT
         self.matrix = np.concatenate([parts[0], parts[1][0]]) if small else None
 
     def solve(self, rows: Array) -> Array:
@@ -74,11 +78,11 @@ class DirectSolver:
         """Refined until each row holds to its own rounding error, however the rows are scaled."""
         rhs = rhs / self.norms
         unknowns, previous = self.elimination.solve(rhs), np.inf
-        for _ in range(6):
+        for _ in range(_REFINEMENTS):
             correction = self.elimination.solve(rhs - self.product(unknowns))
             unknowns = unknowns + correction
             size = np.abs(correction).max()
-            if not 1e-9 * np.abs(unknowns).max() < size < previous / 4:
+            if not _SETTLED * np.abs(unknowns).max() < size < previous / 4:
                 break
             previous = size
         return unknowns

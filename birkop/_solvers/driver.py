@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,12 +26,14 @@ from .._spectral.points import Points, choose_points
 from .._symbolic import nodes
 from . import fixed_degree
 from .automatic_degree import solve_automatically
-from .mesh_refinement import Outcome
+from .linear import hides_singularity
 from .newton import Stalled
+from .outcome import Outcome
 from .starting_points import Guess
-from .verdict import ill_posed, judge
+from .verdict import ill_posed, judge, promised_error
 
 _R = TypeVar("_R")
+_MOST_PRODUCTS = 2e8  # to restate one series on the mesh of another: under a second
 
 
 class Answer(NamedTuple):
@@ -101,7 +103,7 @@ def describe(state: State, solver: str, iterations: int) -> Info:
 
 def _answer(outcome: Outcome) -> Answer:
     state, errors = outcome.state, outcome.errors
-    info = describe(state, outcome.solver, outcome.iterations)
+    info = describe(state, outcome.solver.name, outcome.iterations)
     functions = [Fun._wrap(p, error, info) for p, error in zip(state.functions(chop=True), errors)]
     return Answer(functions, state.numbers(), lambda: errors[len(functions) :])
 
@@ -132,9 +134,10 @@ def _solve_at_degree(
             state, info = found[0], describe(found[0], "gmres", found[1])
         else:
             outcome = fixed_degree.solve_direct(collocation, guess)
-            state, info = outcome.state, describe(outcome.state, outcome.solver, outcome.iterations)
-            enough = options.ar.number(10) ** -(options.ar.dps or 8)
-            suspect = outcome.suspect or outcome.relative(outcome.estimate.rounding) > enough
+            state = outcome.state
+            info = describe(state, outcome.solver.name, outcome.iterations)
+            noisy = outcome.relative(outcome.estimate.rounding) > promised_error(options.ar)
+            suspect = noisy or form.linear and hides_singularity(outcome)
     except SingularMatrix:
         raise ill_posed(options.ar, f" with n = {options.n}") from None
     if not options.ar.isfinite(state.unknowns).all():
@@ -180,7 +183,7 @@ def measured(
 
     if suspect and (outcome := reference()) is not None:
         ignoring_resolution = outcome.estimate._replace(truncation=outcome.estimate.truncation * 0)
-        judge(Outcome(outcome.state, ignoring_resolution, "", 0), None, lambda: None)
+        judge(replace(outcome, estimate=ignoring_resolution), None, lambda: None)
     errors = [partial(error, i) for i in range(len(functions) + len(numbers))]
     if any(node.flags & nodes.OPAQUE for node in form.stated + form.conditions.residuals):
         errors = [partial(lambda value: value, find()) for find in errors]
@@ -191,7 +194,7 @@ def measured(
 def distance(first: Pieces, second: Pieces) -> Any:
     """max |first - second|, to within a few per cent."""
     short = first.with_coef(first.significant)
-    if len(second) * short.coef.shape[1] ** 2 < 2e8:
+    if len(second) * short.coef.shape[1] ** 2 < _MOST_PRODUCTS:
         return algebra.add(short, second.with_coef(-second.coef)).peak()
     # Too long to restate on the other's mesh: compare at a sample of points instead.
     from_first = np.linspace(0, 1, 500) * (first.edges[-1] - first.edges[0]) + first.edges[0]

@@ -21,6 +21,18 @@ from .._compiler.positions import position_rounding
 from .._spectral.element import Element
 from .double_lu import DirectSolver
 
+_EVALUATION = 3  # roundings of a function's own size, in forming its series and summing that
+# A panel's rounding is worth cutting it for if it costs three digits, and is a share of the whole.
+_COSTLY, _COSTLY_SHARE = 1000, 1e-4
+# The following are in bits, and compare a panel's coefficients.
+_ABOVE_NOISE = 2.5  # one sample of the noise can be this much too low
+_SLOW_FALL = 4.3  # over a quarter of the series, which is how k**-10 falls: slower ones alias
+_ALIASING = 4  # bits of aliasing that each bit of a faster fall removes
+_ROUGH_FALL = 2  # a fall within this of a slow one suggests a singularity
+_FASTEST_FALL = 5  # the most that is trusted from the last coefficient to the first neglected
+_LARGEST = 900  # keeps sums of tails, in units of epsilon, within the range of a float
+_FULL_SAY = 100  # a highest derivative within this factor of the other terms aliases in full
+
 
 class Estimate(NamedTuple):
     """Arrays with one entry for each unknown function, then each unknown number."""
@@ -50,6 +62,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     collocation, system = state.collocation, solver.shadow
     ar, element = collocation.ar, system.element
     unknowns = ar.to_double(state.unknowns)
+    # The rounding of each row: of its terms in the unknowns, then of all that is known.
     sizes = element.sizes(unknowns)
     known = np.abs(ar.to_double(load / solver.norms))
     known += np.abs(ar.to_double(residual / solver.norms / ar.eps))
@@ -61,6 +74,8 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     data = _data_rounding(state, solver)
     if data is not None:
         weights += data[1]
+
+    # Typical responses to rounding and to truncation show where each is worst.
     signs = random_signs(system.size)
     noise = solver.response(weights * signs)
     noise_series = element.series(noise)
@@ -70,6 +85,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         drift = solver.response(system.spread(tails / tails.max()) * signs)
         responses.append(element.values(drift, element.series(drift)))
 
+    # The worst case there, from the influence of every row.
     outputs = element.first_jet
     functionals = np.zeros((system.panels, element.width, len(responses) * len(outputs)))
     for column, (values, jet) in enumerate((v, j) for v in responses for j in outputs):
@@ -83,7 +99,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         sensitivity = system.gather(row)
         cost = (sensitivity * sizes).sum(axis=1)
         costs[i] = np.maximum(costs[i], cost)
-        total = cost.sum() + row @ known + 3 * sizes[:, outputs[i]].max()
+        total = cost.sum() + row @ known + _EVALUATION * sizes[:, outputs[i]].max()
         if data is not None:  # the rounding of a constant such as pi, and that of each node
             total += abs(signed @ data[0]) / 2 + 2 * dnrm2(row * data[1])
         shares = (sensitivity * tails).sum(axis=1)
@@ -92,11 +108,12 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
     values = np.abs(element.values(unknowns, rounded)[:, outputs])
     scale = values.max(axis=(0, 2))
-    costly = np.maximum(1000 * scale, 1e-4 * rounding) < costs.T
+    costly = np.maximum(_COSTLY * scale, _COSTLY_SHARE * rounding) < costs.T
     return Estimate(scale, rounding, truncation, blame, rough, _growth(values, costly), decay)
 
 
 def _growth(values: Array, costly: Array) -> Array:
+    """The e-folds from the smaller end of each costly panel to its peak."""
     if not costly.any():
         return np.zeros(len(values))
     quarter = max(values.shape[2] // 4, 1)
@@ -127,26 +144,28 @@ def _neglected(
     floor = np.log2(np.abs(noise[:, element.top_jets, size // 2 : size]).max(axis=2) + 1e-300)
     window = max(3, size // 10)
     near = levels[..., -window:].max(axis=2)
-    above = near > floor + 2.5
+    above = near > floor + _ABOVE_NOISE
     tails, excess = np.zeros((len(series), element.jets)), above.any(axis=1)
     if not excess.any():  # all of it is noise, which counts as rounding
         return tails, excess, excess, -np.inf
     last = levels[..., -2:].max(axis=2)
     far = levels[..., max(size - window - size // 4, 0) :].max(axis=2)
     # Coefficients that fall slowly go on to alias into the low modes, and so into every jet.
-    slowness = np.minimum(near - far + 4.3, 0)
-    aliased = np.where(above, np.exp2(np.minimum(far + 4 * slowness, 900)), 0)
+    slowness = np.minimum(near - far + _SLOW_FALL, 0)
+    aliased = np.where(above, np.exp2(np.minimum(far + _ALIASING * slowness, _LARGEST)), 0)
     # The first neglected coefficient is about a step and a half beyond the last two.
-    tail = np.exp2(np.minimum(last + np.maximum((near - far) * (6 / size), -5), 900))
+    tail = np.exp2(
+        np.minimum(last + np.maximum((near - far) * (6 / size), -_FASTEST_FALL), _LARGEST)
+    )
     norms = np.abs(system.coefficients).max(axis=0) + 1e-300
     for i, (first, order) in enumerate(zip(element.first_jet, element.orders)):
         shrink = (2.0 * size) ** np.arange(-order, 1)
         # On a stiff panel the highest derivative has little say, and so has its aliasing.
         own = [k for k, (_, jet) in enumerate(system.entries) if jet == first + order]
         say = (np.abs(system.coefficients[own]) / norms).max(axis=(0, 2), initial=0)
-        share = np.minimum(np.maximum(100 * say[:, None], size * shrink), 1)
+        share = np.minimum(np.maximum(_FULL_SAY * say[:, None], size * shrink), 1)
         tails[:, first : first + order + 1] = (
             tail[:, i, None] * shrink + aliased[:, i, None] * share
         )
     decay = float((last - levels.max(axis=2))[above].max())
-    return tails, excess, (above & (slowness > -2)).any(axis=1), decay
+    return tails, excess, (above & (slowness > -_ROUGH_FALL)).any(axis=1), decay

@@ -10,12 +10,13 @@ from .._limits import MAX_DENSE_N
 from . import matrix_free
 from .double_lu import DirectSolver
 from .linear import linear_system, solve_on
-from .mesh_refinement import Outcome
 from .newton import Newton
 from .nonlinear import search
+from .outcome import Outcome
 from .starting_points import Guess
 
 _LARGEST_DIRECT = 400  # nodes; past this GMRES is faster than LU
+_COARSE_SIZES = (64, 256, 1024, 4096)  # of the preconditioner; a stiffer problem needs a finer one
 
 
 def is_matrix_free(collocation: Collocation) -> bool:
@@ -38,7 +39,7 @@ def solve_matrix_free(collocation: Collocation) -> tuple[State, int] | None:
     """The solution and the GMRES steps; None if GMRES stalls and a direct solve is affordable."""
     system, rhs = linear_system(collocation)
     size = collocation.element.size
-    for coarse in (64, 256, 1024, 4096):
+    for coarse in _COARSE_SIZES:
         if 2 * coarse > size:
             break
         solver = matrix_free.MatrixFreeSolver(
@@ -46,7 +47,7 @@ def solve_matrix_free(collocation: Collocation) -> tuple[State, int] | None:
         )
         try:
             return State(collocation, solver.solve(rhs)), solver.iterations
-        except matrix_free.Stalled:
+        except matrix_free.GmresStalled:
             continue
     if size > MAX_DENSE_N:
         raise ConvergenceError(

@@ -17,6 +17,9 @@ from .._fun.fun import Fun
 from .._symbolic import nodes as n
 from . import driver
 
+_CANCELS = 1e-12  # of its terms: a condition's value on a constant that is only rounding
+_INCOMPATIBLE = 20  # times its estimate, which the true error exceeds by at most ten
+
 
 def _coarse_system(form: Form) -> LinearSystem:
     """On an even number of nodes, which misses a singular point in the middle."""
@@ -33,7 +36,7 @@ def fixes_a_free_constant(form: Form) -> bool:
     system = _coarse_system(form)
     rows = np.abs(system.condition_rows()[:, :, 0])
     constant = np.abs(system.condition_rows()[:, :, 0].sum(axis=1))
-    return int(np.count_nonzero(constant > 1e-12 * rows.sum(axis=1))) == 1
+    return int(np.count_nonzero(constant > _CANCELS * rows.sum(axis=1))) == 1
 
 
 def _slack_unit(form: Form) -> float:
@@ -54,7 +57,7 @@ def require_compatible(form: Form, options: driver.Options) -> Fun:
     # This runs before the accuracy is judged, which a small slack would fail in relative terms.
     def checked(answer: driver.Answer) -> Fun:
         slack = answer.numbers[0]
-        if abs(slack) > 20 * answer.number_errors()[0]:
+        if abs(slack) > _INCOMPATIBLE * answer.number_errors()[0]:
             raise IllPosedError(
                 "the data are incompatible: with conditions that leave a constant free, the "
                 "right-hand side has to balance them, and it is off by the constant "

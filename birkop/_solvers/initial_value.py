@@ -14,6 +14,7 @@ from .._spectral.series import end_values
 from .newton import Newton, Stalled
 
 _MOST_PANELS = 4096
+_RESOLVED, _AMPLY_RESOLVED = 1e-12, 1e-15  # relative tails: keep the panel; double the next
 
 
 def is_initial_value_problem(form: Form) -> bool:
@@ -89,10 +90,10 @@ def march(outer: Newton, guess: State) -> State:
         sizes = np.abs(series[element.top_jets, : element.size])
         peaks = np.maximum(sizes.max(axis=1), np.abs(series[element.first_jet]).max(axis=1))
         tail = (sizes[:, -3:].max(axis=1) / (peaks + 1e-300)).max()
-        if tail < 1e-12:
+        if tail < _RESOLVED:
             edges.append(ends[1])
             blocks.append(state.unknowns[0])
             jets = end_values(series)[1] * panel.stretch[0]
-        width *= 2 if tail < 1e-15 else 1 if tail < 1e-12 else 0.5
+        width *= 2 if tail < _AMPLY_RESOLVED else 1 if tail < _RESOLVED else 0.5
     outer.steps += newton.steps
     return so_far()

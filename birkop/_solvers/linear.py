@@ -10,11 +10,25 @@ from .._compiler.form import Form
 from .._compiler.linear_system import LinearSystem
 from .._compiler.mesh import Mesh
 from .._errors import ProblemError
+from .._limits import NO_DIGIT
 from .double_lu import DirectSolver
 from .estimate import estimate, random_signs
-from .mesh_refinement import NO_DIGIT, Outcome, adapt, solved
+from .mesh_refinement import adapt
+from .outcome import Outcome
 from .panel_sizes import Resolution
 from .precise_lu import RefinedSolver
+
+_SKEEL_ATTEMPTS = 4
+_WELL_SOLVED = 1e-13  # a relative rounding error at which scaling the rows has nothing to gain
+_BACKWARD_STABLE = 1e-12  # a residual, relative to its row's terms, that is plain rounding
+_NO_SIZES = 1e-3  # a relative error at which a solution cannot even give the sizes of its terms
+# Past this size, and with data so much smaller, entries of the factors are subnormal.
+_NEAR_OVERFLOW, _UNDERFLOW_RATIO = 1e250, 1e-285
+_CONSTANT = 1e-14  # a highest derivative that is only rounding, relative to the values
+_NEGLIGIBLE = 1e-3  # of the largest panel's size; a solution so small shows little rounding there
+# The amplification of rounding that calls for a probe. It is far below 1/epsilon, because the mesh
+# may not resolve the singular mode yet.
+_SUSPICIOUS = 1e7
 
 
 def factorise(system: LinearSystem) -> DirectSolver:
@@ -59,22 +73,21 @@ def solve_on(
     residual shows that, the rows are weighted by those terms and factorised again (Skeel).
     """
     solver, best = factorise(system), None
-    for _ in range(4):
+    for _ in range(_SKEEL_ATTEMPTS):
         state = State(collocation, solver.solve(rhs))
         residual = rhs - solver.product(state.unknowns) * solver.norms
-        outcome = solved(state, solver, estimate(state, solver, residual, rhs))
+        outcome = Outcome(state, estimate(state, solver, residual, rhs), solver, solver.iterations)
         if not collocation.ar.dps and _overflows(state, system, rhs):
             outcome.estimate.rounding[:] = np.inf
         rounding = outcome.relative(outcome.estimate.rounding)
         if best is None or rounding < best.relative(best.estimate.rounding):
             best = outcome
-            best.suspect = _hides_singularity(outcome, solver)
-        if collocation.ar.dps or system.panels == 1 or rounding < 1e-13:
+        if collocation.ar.dps or system.panels == 1 or rounding < _WELL_SOLVED:
             break
         terms = _terms(state, system, rhs)
-        if not (np.abs(residual) / terms).max() > 1e-12 or not np.isfinite(terms).all():
+        if not (np.abs(residual) / terms).max() > _BACKWARD_STABLE or not np.isfinite(terms).all():
             break
-        if previous is not None and rounding > 1e-3:  # this solution cannot even give their sizes
+        if previous is not None and rounding > _NO_SIZES:
             terms, previous = _terms(previous.moved(collocation), system, rhs), None
         solver = DirectSolver(system, terms)
     assert best is not None
@@ -84,7 +97,9 @@ def solve_on(
 def _overflows(state: State, system: LinearSystem, rhs: Array) -> bool:
     """Whether the solution outgrows its data by so much that the factors have underflowed."""
     size = np.abs(state.unknowns).max()
-    return bool(size > 1e250 and size * 1e-285 > np.abs(rhs / system.row_norms()).max())
+    return bool(
+        size > _NEAR_OVERFLOW and size * _UNDERFLOW_RATIO > np.abs(rhs / system.row_norms()).max()
+    )
 
 
 def _terms(state: State, system: LinearSystem, rhs: Array) -> Array:
@@ -115,35 +130,34 @@ def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcom
     if homogeneous:
         return adapt(probe, probe(collocation, None), resolution, mesh), True
     outcome = adapt(step, step(collocation, None), resolution, mesh)
-    if outcome.suspect:
+    if hides_singularity(outcome):
         other = adapt(probe, probe(outcome.state.collocation, None), resolution, mesh)
         if other.relative(other.estimate.rounding) >= NO_DIGIT:
             return other, False
     return outcome, False
 
 
-def _hides_singularity(outcome: Outcome, solver: DirectSolver) -> bool:
+def hides_singularity(outcome: Outcome) -> bool:
     """Whether the matrix may be singular to rounding, although this solution does not show it.
 
     One that is constant, or negligible in places, has little to round there. In
     e u'' - x u' + u = 0 a change in the last bit makes the whole interior vanish, and that wrong
     answer is then well conditioned. An arbitrary right-hand side has no such blind spot.
     """
-    system, ar = solver.shadow, outcome.state.collocation.ar
-    element = system.element
+    solver, ar = outcome.solver, outcome.state.collocation.ar
+    system, element = solver.shadow, solver.shadow.element
     unknowns = ar.to_double(outcome.state.unknowns)
-    if system.panels == 1 and abs(unknowns[0, -1]) > 1e-14 * abs(unknowns[0, 0]):
+    if system.panels == 1 and abs(unknowns[0, -1]) > _CONSTANT * abs(unknowns[0, 0]):
         return False
     sizes = element.sizes(unknowns)
     values = sizes[:, element.first_jet]
-    constant = (sizes[:, element.top_jets] <= 1e-14 * values[:, : len(element.orders)]).all()
-    if not constant and (values.min(axis=0) > 1e-3 * values.max(axis=0)).all():
+    constant = (sizes[:, element.top_jets] <= _CONSTANT * values[:, : len(element.orders)]).all()
+    if not constant and (values.min(axis=0) > _NEGLIGIBLE * values.max(axis=0)).all():
         return False
     signs = random_signs(system.size)
     arbitrary = element.sizes(solver.response(1 + signs / 2))
     noise = element.sizes(solver.response(system.spread(arbitrary / arbitrary.max()) * signs))
-    # The mesh may not resolve the singular mode yet, so this leaves room for its truncation.
-    return not noise.max() < 1e7
+    return not noise.max() < _SUSPICIOUS
 
 
 def _arbitrary_forcing(collocation: Collocation, system: LinearSystem) -> Array:

@@ -12,10 +12,15 @@ from .._compiler.linear_system import LinearSystem
 from .._progress import advance
 from .double_lu import DirectSolver
 
-_STEPS = 40
+_STEPS = 40  # a good preconditioner needs a few, whatever n is
+_RESTARTS = 4
+_REDUCTION = 1e-12  # of the residual in one run, which is about what its rounding allows
+_ROUNDING = 4e-16  # of a residual, relative to the norms of the data and of the unknowns
+_AT_ROUNDING = 8  # times that, which the transforms' own errors reach
+_FAR_FROM_ROUNDING = 1e6  # times that: the restarts have stalled
 
 
-class Stalled(ArithmeticError):
+class GmresStalled(ArithmeticError):
     """GMRES is not converging; the caller tries a finer preconditioner or a direct solve."""
 
 
@@ -90,24 +95,24 @@ class MatrixFreeSolver:
     def solve(self, rhs: Array) -> Array:
         rhs = self._scaled(rhs)
         unknowns, previous = self._precondition(rhs), np.inf
-        for _ in range(4):
+        for _ in range(_RESTARTS):
             residual = rhs - self._scaled(self.system.apply(unknowns))
             size = float(np.linalg.norm(residual))
-            floor = 4e-16 * float(np.linalg.norm(rhs) + np.linalg.norm(unknowns))
+            floor = _ROUNDING * float(np.linalg.norm(rhs) + np.linalg.norm(unknowns))
             # Rounding hides a small smooth error in the norm, and the coarse solve still finds it.
-            if size <= 8 * floor or size > previous / 4:
+            if size <= _AT_ROUNDING * floor or size > previous / 4:
                 break
             step, count, converged = gmres(
                 lambda rows: self._scaled(self.system.apply(self._precondition(rows))),
                 residual,
-                max(floor, 1e-12 * size),
+                max(floor, _REDUCTION * size),
                 _STEPS,
             )
             self.iterations += count
             if not converged:
-                raise Stalled
+                raise GmresStalled
             unknowns, previous = unknowns + self._precondition(step), size
-        if size > 1e6 * floor:
-            raise Stalled
+        if size > _FAR_FROM_ROUNDING * floor:
+            raise GmresStalled
         self.iterations += 1
         return unknowns + self._precondition(residual)

@@ -4,70 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .._arithmetic import Array
 from .._compiler.collocation import Collocation, State
 from .._compiler.mesh import Cuts, Mesh
 from .._limits import MAX_PANELS
 from .._progress import advance
-from .double_lu import DirectSolver
-from .estimate import Estimate
+from .outcome import Outcome
 from .panel_sizes import Resolution, halvings
 
-NO_DIGIT = 0.1  # a relative error at which nothing can be trusted
-_ROUNDS = 60
-
-
-@dataclass
-class Outcome:
-    """A solution on one mesh, with its estimate in units of the precision's epsilon."""
-
-    state: State
-    estimate: Estimate
-    solver: str
-    iterations: int
-    suspect: bool = False  # whether the matrix may be singular in a way that the estimate misses
-
-    @property
-    def errors(self) -> Array:
-        ar = self.state.collocation.ar
-        return ar.array(self.estimate.rounding + self.estimate.truncation) * ar.eps
-
-    @cached_property
-    def scales(self) -> Array:
-        """What each error is measured against. An unknown near zero borrows the largest."""
-        scale = self.estimate.scale
-        if len(scale) == 1:
-            return np.maximum(scale, 1e-300)
-        noise = self.estimate.rounding * float(self.state.collocation.ar.eps)
-        small = (scale <= 10 * noise) | (scale < 1e9 * noise) & (noise < 1e-13 * scale.max())
-        return np.maximum(np.where(small, scale.max(), scale), 1e-300)
-
-    @cached_property
-    def total(self) -> float:
-        """The largest relative error, over epsilon."""
-        return float(((self.estimate.rounding + self.estimate.truncation) / self.scales).max())
-
-    def relative(self, part: Array) -> Any:
-        """The largest relative error due to `part` of the estimate."""
-        ar = self.state.collocation.ar
-        return ar.number(min(1e300, float((part / self.scales).max()))) * ar.eps
-
-    def worst_place(self) -> float:
-        blame = (self.estimate.blame / self.scales[:, None]).max(axis=0)
-        return float(self.state.collocation.mesh.edges[blame.argmax() :][:2].mean())
-
+_ROUNDS = 60  # each at least halves a panel, so these span the bits of a float
+_NEAR_ROUNDING = 3  # truncation within this factor of rounding is not worth another solve
+_UNCUT_SHARE = 0.3  # of the allowed error, which the panels that are not cut may add up to
+_POLLUTED = 1e-9  # of the worst panel's share; a smaller one may be only that panel's pollution
+_SPARE_BITS = 3  # gained beyond the need, since falling just short costs another solve
+_STEEP = 3  # e-folds across a panel, past which its small end loses more than a digit
+_STEEP_ROUNDS = 4  # of cutting steep panels, which gains at once or not at all
+_PRECISE_COST = 32  # a panel of mpmath numbers counts as so many toward the limit
+# The growth of the mesh, with no gain, at which refinement stops. Noise never refines away. An
+# error above _PLATEAU gets more patience, since a feature may be just short of being resolved.
+_PATIENCE, _LONG_PATIENCE, _PLATEAU = 6, 60, 1e-6
+_OFF_THE_SCALE = 1e260  # the estimate is capped near here, so it cannot show a gain
+_BELIEVABLE = 1e-4  # a relative error at which an estimate outweighs that of a finer mesh
 
 Step = Callable[[Collocation, State | None], Outcome]
-
-
-def solved(state: State, solver: DirectSolver, estimate: Estimate, steps: int = 0) -> Outcome:
-    return Outcome(state, estimate, solver.name, steps or solver.iterations)
 
 
 def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> Outcome:
@@ -80,21 +41,25 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
     for _ in range(_ROUNDS):
         estimate, current = outcome.estimate, outcome.state.collocation
         allowed = allowance * outcome.scales
-        shares = (estimate.blame / np.maximum(3 * estimate.rounding, allowed)[:, None]).max(axis=0)
+        shares = (
+            estimate.blame / np.maximum(_NEAR_ROUNDING * estimate.rounding, allowed)[:, None]
+        ).max(axis=0)
         decay = estimate.decay
         if shares.sum() > 1:
-            bad = shares > max(0.3 / np.count_nonzero(shares), 1e-9 * shares.max())
-            cuts = Cuts(halvings(np.log2(shares + 1e-300) + 3, bad, current), estimate.rough)
+            bad = shares > max(_UNCUT_SHARE / np.count_nonzero(shares), _POLLUTED * shares.max())
+            cuts = Cuts(
+                halvings(np.log2(shares + 1e-300) + _SPARE_BITS, bad, current), estimate.rough
+            )
         else:
             # A polynomial that grows by many orders has few digits at its small end.
-            steep = (estimate.steep > 3) & (estimate.rounding > allowed).any()
-            helping = not splits or splits < 4 and outcome.total <= record.best.total
+            steep = (estimate.steep > _STEEP) & (estimate.rounding > allowed).any()
+            helping = not splits or splits < _STEEP_ROUNDS and outcome.total <= record.best.total
             if ar.dps or not (helping and steep.any()):
                 return record.rather_than(outcome)
-            count = np.ceil(np.log2(np.maximum(estimate.steep, 3) / 2)).astype(int)
+            count = np.ceil(np.log2(np.maximum(estimate.steep, _STEEP) / 2)).astype(int)
             cuts, decay, splits = Cuts(count * steep, np.zeros_like(steep)), 0.0, splits + 1
         work += cuts.panels
-        too_large = max(cuts.panels, work // 2) > MAX_PANELS // (32 if ar.dps else 1)
+        too_large = max(cuts.panels, work // 2) > MAX_PANELS // (_PRECISE_COST if ar.dps else 1)
         if record.stagnates(outcome) or too_large:
             break
         advance(f"{cuts.panels} panels")
@@ -115,17 +80,16 @@ class _Record:
 
     def stagnates(self, outcome: Outcome) -> bool:
         self.idle += 1
-        if outcome.total < self.best.total / 2 or outcome.total > 1e260:
+        if outcome.total < self.best.total / 2 or outcome.total > _OFF_THE_SCALE:
             self.idle, self.size = 0, outcome.state.unknowns.size
         if outcome.total <= self.best.total:
             self.best = outcome
-        # Noise never refines away. A large error gets more patience, since it may be a plateau.
-        patience = 6 if self.best.total * self.eps < 1e-6 else 60
+        patience = _PATIENCE if self.best.total * self.eps < _PLATEAU else _LONG_PATIENCE
         return self.idle > 2 and outcome.state.unknowns.size > patience * self.size
 
     def rather_than(self, last: Outcome) -> Outcome:
         """Refining can spoil the matrix. If both claim few digits, though, believe the finer."""
-        spoilt = self.best.total * self.eps < 1e-4 and not last.total < 10 * self.best.total
+        spoilt = self.best.total * self.eps < _BELIEVABLE and not last.total < 10 * self.best.total
         return self.best if spoilt else last
 
 

@@ -1,4 +1,8 @@
-"""Damped Newton in function space: the mesh follows the iterates."""
+"""Damped Newton in function space: the mesh follows the iterates.
+
+Corrections are measured by `Norm`, relative to each unknown's size. A *tail* is a panel's last
+coefficients, relative to the same size.
+"""
 
 from __future__ import annotations
 
@@ -12,16 +16,41 @@ from .._compiler.linear_system import LinearSystem
 from .._compiler.mesh import Cuts, Mesh
 from .._errors import ConvergenceError
 from .._progress import advance
-from .damping import Damped, Norm, damp
+from .damping import NEAR_SOLUTION, ROUNDING, Damped, Norm, damp
 from .double_lu import DirectSolver
 from .estimate import estimate
-from .mesh_refinement import Outcome, solved
+from .outcome import Outcome
 from .panel_sizes import Resolution, halvings
 from .precise_lu import RefinedSolver
 
 _MOST_PANELS = 4096  # for an iterate that has not converged, and may be far from any solution
-_COARSE = 1e-5  # the relative tail that is tolerated while iterating
-_USELESS = 3e-3  # and that at which a step is not worth taking
+_MOST_REMESHES = 25  # in one run; an iterate that needs more is heading for a singularity
+
+# Tails.
+_USELESS = 3e-3  # the step is not worth taking on this mesh
+_REPLAN = 1e-3  # the linearisation may have fast modes that the mesh was not planned for
+_ROUGH = 1e-4  # the panel may hold a singularity, so it is graded
+_COARSE = 1e-5  # tolerated while iterating
+_WORST_SHARE = 30  # while iterating, only panels within this factor of the worst are cut
+
+# Corrections.
+_NEARLY_CONVERGED = 1e-3  # two more steps reach rounding, so the mesh is finished now
+_COLLAPSED = 1e-14  # of the start's size: the iterates are heading for the zero solution
+_STALLED_AT_ROUNDING = 1e-12  # one that stops shrinking here has converged
+_LAST_CORRECTION = 1e-13  # one so small needs no new Jacobian, whatever the contraction
+_NEGLIGIBLE = 1e-16  # it cannot change the iterate
+
+# Ratios of successive corrections.
+_QUADRATIC = 0.02  # Newton's method has reached its fast phase
+_KEEP_JACOBIAN = 1e-3  # five substitutions reach rounding, and cost less than new factors
+_CONTRACTING = 1 / 4  # less gain than this from an old Jacobian is noise
+
+# Residuals: relative to their own row's terms; and to the largest, for a row that is all zeros.
+_HOLDS, _HOLDS_AT_ZERO = 1e-3, 1e-9
+
+# Bits in high precision: assumed of a solution in double, and solved for beyond those known.
+_BITS_FROM_DOUBLE, _SPARE_BITS = 30.0, 20
+_POLISH_STEPS = 40  # each doubles the digits, unless the root is multiple
 
 
 class Stalled(ArithmeticError):
@@ -47,7 +76,7 @@ class Newton:
     steps: int = 0
     remeshes: int = 0
     latest: tuple[State, Array] | None = None
-    finest: float = 1e-15  # the relative tail to aim at, once, when nearly converged
+    finest: float = ROUNDING  # the relative tail to aim at, once, when nearly converged
 
     def converge(
         self, state: State, tolerance: float = 0.0, limit: int = 80, bold: bool = False
@@ -92,19 +121,19 @@ class Newton:
                 continue
             found = damp(state, solver, norm, step, damping, last)
             if found is None:
-                if size < 1e-6 and _holds(system, unknowns, residual):
+                if size < NEAR_SOLUTION and _holds(system, unknowns, residual):
                     return state, solver  # what is left is rounding; the estimate will measure it
                 raise Stalled("no damped step reduces the error", state)
             state, last, damping = State(collocation, found.unknowns), found, found.damping
             remaining = norm(found.check)
             # The mesh needs to be only as good as the iterate, so it is finished late.
-            wanted = _COARSE if remaining > 1e-3 or tolerance else self.finest
+            wanted = _COARSE if remaining > _NEARLY_CONVERGED or tolerance else self.finest
             if tails.max() > wanted and (finer := self._follow(state, system, tails, wanted)):
                 state, last = State(collocation, found.unknowns).moved(finer), None
                 damping = min(2 * damping, 1.0)
-            elif np.abs(found.unknowns).max() < 1e-14 * start:
+            elif np.abs(found.unknowns).max() < _COLLAPSED * start:
                 start, state = 0, State(collocation, unknowns * 0)  # try the zero solution itself
-            elif damping == 1 and remaining < max(0.02 * size, 1e-15):
+            elif damping == 1 and remaining < max(_QUADRATIC * size, ROUNDING):
                 state, done = _finish(state, solver, norm, found.check, size, tolerance)
                 if done and _holds(system, state.unknowns, self._residual(state)):
                     return state, solver
@@ -128,18 +157,16 @@ class Newton:
     ) -> Collocation | None:
         """A finer discretisation for an iterate with these tails, if one is to be had."""
         current, resolution, final = state.collocation, self.resolution, wanted < _COARSE
-        if resolution is None or self.remeshes >= 25:
+        if resolution is None or self.remeshes >= _MOST_REMESHES:
             return None
         self.remeshes += 1
-        if final:
-            self.finest = (
-                np.inf
-            )  # from here on the error estimate decides, since it knows the noise
-        finer = self._plan(state, system) if tails.max() > 1e-3 else current
+        if final:  # from here on the error estimate decides, since it knows the noise
+            self.finest = np.inf
+        finer = self._plan(state, system) if tails.max() > _REPLAN else current
         if finer is current:
-            bad = tails > (wanted if final else max(wanted, tails.max() / 30))
+            bad = tails > (wanted if final else max(wanted, tails.max() / _WORST_SHARE))
             missing = np.log2(tails / wanted + 1e-300) + 6
-            cuts = Cuts(halvings(missing, bad, current), tails > 1e-4)
+            cuts = Cuts(halvings(missing, bad, current), tails > _ROUGH)
             if cuts.panels <= _MOST_PANELS:
                 decay, grading = np.log2(tails.max()) + 7, min(self.remeshes + 1, 6)
                 finer = resolution.refined(current, cuts, decay, grading, self.base)
@@ -155,13 +182,13 @@ class Newton:
         """The estimate for a converged state, given the last Jacobian."""
         residual = self._residual(state)
         load = solver.product(state.unknowns) * solver.norms - residual
-        return solved(state, solver, estimate(state, solver, residual, load), self.steps)
+        return Outcome(state, estimate(state, solver, residual, load), solver, self.steps)
 
     def polish(self, state: State) -> tuple[State, DirectSolver]:
         """Undamped steps in high precision, from a state that has converged in double."""
         collocation, unknowns = state
-        ar, known = collocation.ar, 30.0
-        for attempt in range(40):
+        ar, known = collocation.ar, _BITS_FROM_DOUBLE
+        for attempt in range(_POLISH_STEPS):
             system, residual = collocation.linearise(unknowns)
             if not (ar.isfinite(residual).all() and ar.isfinite(system.coefficients).all()):
                 raise Stalled(
@@ -171,12 +198,14 @@ class Newton:
             self.steps += 1
             if not residual.any():
                 break
-            step = solver.solve(-residual, min(known + 20, ar.bits - known + 10))
+            step = solver.solve(-residual, min(known + _SPARE_BITS, ar.bits - known + 10))
             unknowns = unknowns + step
             gap = ar.log2abs(unknowns).max() - ar.log2abs(step).max()
-            if gap + min(gap, known + 20) > ar.bits + 16 or attempt > 3 and gap < known * 0.6:
+            reached = gap + min(gap, known + _SPARE_BITS)  # twice the bits, if they were solved for
+            stagnates = attempt > 3 and gap < known * 0.6
+            if reached > ar.bits + 16 or stagnates:
                 break
-            known = max(gap + min(gap, known + 20) - 10, 30.0)
+            known = max(reached - 10, _BITS_FROM_DOUBLE)
         return State(collocation, unknowns), solver
 
 
@@ -195,14 +224,14 @@ def _finish(
     collocation, unknowns = state
     remaining = norm(check)
     rate = remaining / size if size else 0.0
-    if rate > 1e-3 and remaining > max(tolerance, 1e-13):
+    if rate > _KEEP_JACOBIAN and remaining > max(tolerance, _LAST_CORRECTION):
         return state, False
-    while remaining * min(rate * 4, 1) > max(tolerance, 1e-16):
+    while remaining * min(rate / _CONTRACTING, 1) > max(tolerance, _NEGLIGIBLE):
         trial = unknowns + check
         following = solver.rough(-collocation.residual(trial))
         previous, remaining = remaining, norm(following)
-        if not remaining < previous / 4:
-            return State(collocation, unknowns), previous < 1e-12
+        if not remaining < previous * _CONTRACTING:
+            return State(collocation, unknowns), previous < _STALLED_AT_ROUNDING
         unknowns, check, rate = trial, following, remaining / previous
     return State(collocation, unknowns + check), True
 
@@ -212,8 +241,8 @@ def _holds(system: LinearSystem, unknowns: Array, residual: Array) -> bool:
     sizes = system.element.sizes(unknowns)
     conditions, rows, _ = system.split(np.abs(residual))
     limits, row_limits, _ = system.split(system.spread(sizes + 1e-6 * sizes.max(axis=0)))
-    slack = 1e-3 * row_limits.max(axis=(0, 2)) + 1e-9 * row_limits.max()
+    slack = _HOLDS * row_limits.max(axis=(0, 2)) + _HOLDS_AT_ZERO * row_limits.max()
     return bool(
-        (conditions <= 1e-3 * limits + 1e-9 * limits.max(initial=0)).all()
+        (conditions <= _HOLDS * limits + _HOLDS_AT_ZERO * limits.max(initial=0)).all()
         and (rows.max(axis=(0, 2)) <= slack).all()
     )

@@ -16,12 +16,20 @@ from .._fun.pieces import merge_edges
 from .._fun.subdivide import Target, subdivide
 from .double_lu import DirectSolver
 from .initial_value import is_initial_value_problem, march
-from .mesh_refinement import Outcome, adapt
+from .mesh_refinement import adapt
 from .newton import Newton, Stalled
+from .outcome import Outcome
 from .panel_sizes import Resolution
 from .starting_points import Guess, starting_states, straight_state
 
+_TRUSTWORTHY = 1e-3  # a relative error; past it the iterate may be only nearly a solution
+# Newton steps from the first start, from a later one, and from one that has a cheap alternative.
+_FIRST_STEPS, _LATER_STEPS, _BOLD_STEPS, _STEPS_BEFORE_MARCHING = 80, 40, 20, 12
 _CONTINUATION_STEPS = 120
+_EASY_LEVELS = (10.0, 1e2, 1e4, 1e7, 1e11)  # factors on the highest derivatives, least first
+_ON_THE_WAY = 1e-5  # the tolerance of a stage, which is only the guess for the next
+_STAGE_STEPS, _QUICK_STAGE = 14, 5  # Newton steps: a stage fails, or the next may be longer
+_LEAST_RATIO, _LARGEST_RATIO = 1.003, 100.0  # between levels; needing less is the sign of a fold
 Attempt = Callable[[], tuple[State, DirectSolver]]
 Finish = Callable[[State, DirectSolver], Outcome]
 
@@ -43,7 +51,7 @@ def solve_nonlinear(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess
     def finish(state: State, solver: DirectSolver) -> Outcome:
         def step(finer: Collocation, previous: State | None) -> Outcome:
             assert previous is not None
-            return newton.outcome(*newton.converge(previous.moved(finer), limit=40))
+            return newton.outcome(*newton.converge(previous.moved(finer), limit=_LATER_STEPS))
 
         return adapt(step, newton.outcome(state, solver), rough, base)
 
@@ -63,7 +71,7 @@ def search(newton: Newton, first: Collocation, guess: Guess, finish: Finish) -> 
             if stalled.final:
                 break
             continue
-        if outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation) < 1e-3:
+        if outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation) < _TRUSTWORTHY:
             return outcome
         doubtful = doubtful or outcome
     if doubtful is None:
@@ -76,10 +84,11 @@ def _attempts(newton: Newton, first: Collocation, guess: Guess) -> Iterator[Atte
     initial = is_initial_value_problem(first.form)
     if not guess and max(first.form.orders.values()) > 2 and not initial:
         # A polynomial through the conditions is unlike a boundary layer; a step from a line is not.
-        yield partial(newton.converge, straight_state(first), limit=20, bold=True)
+        yield partial(newton.converge, straight_state(first), limit=_BOLD_STEPS, bold=True)
     for i, state in enumerate(starting_states(first, guess)):
         marches = not i and newton.resolution and initial
-        yield partial(newton.converge, state, limit=12 if marches else 80 if not i else 40)
+        limit = _STEPS_BEFORE_MARCHING if marches else _LATER_STEPS if i else _FIRST_STEPS
+        yield partial(newton.converge, state, limit=limit)
         if marches:
             yield partial(_after_marching, newton, state)
         if i < 2:
@@ -100,27 +109,30 @@ def _continuation(newton: Newton, start: State) -> tuple[State, DirectSolver]:
 
     This widens layers and weakens sources, as the viscosity or the load parameter would.
     """
-    for level in (10.0, 1e2, 1e4, 1e7, 1e11):
+    for level in _EASY_LEVELS:
         try:
-            state, _ = newton.converge(_stiffened(start, level), 1e-5, 15)
+            state, _ = newton.converge(_stiffened(start, level), _ON_THE_WAY, _STAGE_STEPS + 1)
             break
         except Stalled:
-            if level > 1e10:
+            if level == _EASY_LEVELS[-1]:
                 raise
     ratio, panels = 4.0, len(state.unknowns)
     for _ in range(_CONTINUATION_STEPS):
         target, before = max(level / ratio, 1.0), newton.steps
+        tolerance = _ON_THE_WAY * (target > 1)
         try:
-            reached, solver = newton.converge(_stiffened(state, target), 1e-5 * (target > 1), 14)
+            reached, solver = newton.converge(_stiffened(state, target), tolerance, _STAGE_STEPS)
         except Stalled:
             ratio = min(ratio, level) ** 0.4
-            if ratio < 1.003:
+            if ratio < _LEAST_RATIO:
                 raise
             continue
         if target == 1:
             return reached, solver
         state, level = reached, target
-        ratio = min(ratio ** (1.6 if newton.steps - before <= 5 else 1.0), 100.0)
+        ratio = min(
+            ratio ** (1.6 if newton.steps - before <= _QUICK_STAGE else 1.0), _LARGEST_RATIO
+        )
         if newton.resolution and len(state.unknowns) > max(2 * panels, 16):
             state = _coarsened(state, newton.resolution, newton.base)
             panels = len(state.unknowns)

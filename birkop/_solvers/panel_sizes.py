@@ -19,7 +19,13 @@ from .._compiler.rates import stiffness
 from .._spectral.element import element
 from .._spectral.points import Points, choose_points
 
-_WHOLE_SIZES = (48, 64, 96, 128, 192, 256)
+_WHOLE_SIZES = (48, 64, 96, 128, 192, 256)  # few, so that their reference matrices are reused
+_MOST_WHOLE_EDGES = 9  # past so many breaks, raising every panel's degree costs more than cutting
+_WHOLE_FINENESS = 9  # an interval over its shortest panel, past which one polynomial is wasteful
+_WHOLE_PANELS = 5  # planned panels in an interval, for which one polynomial can stand in
+# The largest |r| h of one polynomial, by order, since cancellation grows like (|r| h)**order.
+_BEARABLE_RATES = (72, 72, 40, 16)
+_CHEAP_PANELS = 60  # up to so many, a solve's cost is mostly overhead
 
 
 @dataclass(frozen=True)
@@ -75,8 +81,8 @@ class Resolution:
         edges, breaks = self.ar.to_double(mesh.edges), self.ar.to_double(mesh.breaks)
         owner = np.searchsorted(breaks[1:-1], edges[:-1], "right")
         fineness = (np.diff(breaks)[owner] / np.maximum(np.diff(edges), 1e-300)).max()
-        size = self._whole_size(0.62 * fineness * self.size) if fineness < 9 else None
-        if size and len(breaks) <= 9:
+        size = self._whole_size(0.62 * fineness * self.size) if fineness < _WHOLE_FINENESS else None
+        if size and len(breaks) <= _MOST_WHOLE_EDGES:
             return self.collocate(form, Mesh(mesh.breaks, mesh.breaks), size)
         return self.collocate(form, mesh, self.size)
 
@@ -97,14 +103,17 @@ class Resolution:
     ) -> Collocation:
         """A discretisation, at least as fine as `base`, for the fast modes of this system."""
         rate, size = stiffness(system), current.element.size
-        # Cancellation grows like (|r| h)**order, so more nodes stand in for panels only so far.
-        bearable = math.inf if self.ar.dps else (72, 72, 40, 16)[min(self.order, 3)]
+        bearable = math.inf if self.ar.dps else _BEARABLE_RATES[min(self.order, 3)]
         if rate <= min(reach(size, self.digits), bearable) or not self.order:
             return current
         edges = plan(current, state, self.size, self.digits, final)
         if len(edges) == len(base.breaks):
             return current
-        if current.mesh.plain and rate <= bearable and len(edges) <= 5 * len(base.breaks):
+        if (
+            current.mesh.plain
+            and rate <= bearable
+            and len(edges) <= _WHOLE_PANELS * len(base.breaks)
+        ):
             wanted = next(
                 m for m in range(size, 10**6, 8) if reach(m, self.digits) > min(rate, 3e3)
             )
@@ -122,7 +131,7 @@ class Resolution:
     ) -> Collocation:
         """More nodes if one polynomial is converging fast enough; else more panels."""
         form, mesh, size = current.form, current.mesh, current.element.size
-        if mesh.plain and len(mesh.edges) <= 9 and decay < -1:
+        if mesh.plain and len(mesh.edges) <= _MOST_WHOLE_EDGES and decay < -1:
             wanted = max(size * 1.05 * (self.digits * math.log2(10)) / -decay, size * 1.2)
             if whole := self._whole_size(wanted):
                 return self.collocate(form, mesh, whole, current.stiffening)
@@ -141,6 +150,6 @@ def halvings(missing: Array, bad: Array, current: Collocation) -> Array:
 
     A few spare panels cost less than another solve, so a small mesh is cut generously.
     """
-    cheap = len(bad) < 60 and not current.ar.dps
+    cheap = len(bad) < _CHEAP_PANELS and not current.ar.dps
     gain = current.element.size / (3.5 if cheap else 1.2)
     return np.clip(np.ceil(missing / gain), 1, 3 if cheap else 2).astype(int) * bad

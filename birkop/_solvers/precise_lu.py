@@ -10,6 +10,7 @@ from .._progress import advance
 from .double_lu import DirectSolver, Elimination
 
 _LEAST_GAIN = 10  # bits a step, below which the matrix is factorised in high precision instead
+_LOST_TO_ROUNDING = 60  # bits that a matrix may cost which a double LU still preconditions
 
 
 class RefinedSolver(DirectSolver):
@@ -52,7 +53,9 @@ class RefinedSolver(DirectSolver):
             if known >= wanted - self.gain - 8 or not self.gain and previous < np.inf:
                 return unknowns + correction
             if size > previous - _LEAST_GAIN / 2:
-                if known > ar.bits - 60:  # the rounding of the residual is all that is left
+                if (
+                    known > ar.bits - _LOST_TO_ROUNDING
+                ):  # the rounding of the residual is all that is left
                     return unknowns + correction
                 self.elimination = self._give_up_on_double()
                 unknowns, residual, previous = ar.zeros(1), rhs, np.inf

@@ -3,13 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 
-from .._arithmetic import Arithmetic
+from .._arithmetic import Arithmetic, Scalar
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, warn
-from .mesh_refinement import NO_DIGIT, Outcome
+from .._limits import HALF_THE_DIGITS, NO_DIGIT
+from .outcome import Outcome
+
+# With more relative rounding error than this, noise fills the tails, and passes for truncation.
+_NOISY = 1e-4
+_DOMINANT = 10  # truncation is blamed if it is so many times the rounding
+# An estimate from a solution that is not converging cannot be held to a factor of ten.
+_NO_DIGIT_UNRESOLVED = NO_DIGIT / 10
+
+
+class Verdict(NamedTuple):
+    """What an outcome deserves: the class of a warning or an exception, or None to accept it."""
+
+    category: type[Exception] | None = None
+    message: str = ""
+
+
+def promised_error(ar: Arithmetic) -> Scalar:
+    """The relative error that a result has without a warning, unless `tol` says otherwise."""
+    return ar.number(10) ** -ar.dps if ar.dps else HALF_THE_DIGITS
 
 
 def brief(number: Any) -> str:
@@ -26,16 +45,21 @@ def ill_posed(ar: Arithmetic, detail: str = "") -> IllPosedError:
     )
 
 
-def judge(outcome: Outcome, tol: Any, last: Callable[[], Any]) -> None:
-    """Raise or warn as the outcome deserves. `last` builds what the caller would return."""
-    ar, estimate = outcome.state.collocation.ar, outcome.estimate
-    total = ar.number(min(1e300, outcome.total)) * ar.eps
-    if total <= (ar.number(tol) if tol else ar.number(10) ** -(ar.dps or 8)):
-        return
+def is_unresolved(outcome: Outcome) -> bool:
+    """Whether the error is due to the mesh, rather than to rounding."""
+    estimate = outcome.estimate
     rounding, truncation = map(outcome.relative, (estimate.rounding, estimate.truncation))
-    if rounding >= NO_DIGIT or total >= NO_DIGIT and rounding > 1e-4:
-        raise ill_posed(ar)
-    unresolved = truncation > 10 * rounding and rounding <= 1e-4
+    return bool(truncation > _DOMINANT * rounding and rounding <= _NOISY)
+
+
+def assess(outcome: Outcome, tol: Any) -> Verdict:
+    ar = outcome.state.collocation.ar
+    total = ar.number(min(1e300, outcome.total)) * ar.eps
+    if total <= (ar.number(tol) if tol else promised_error(ar)):
+        return Verdict()
+    rounding, unresolved = outcome.relative(outcome.estimate.rounding), is_unresolved(outcome)
+    if rounding >= NO_DIGIT or total >= NO_DIGIT and rounding > _NOISY:
+        return Verdict(IllPosedError, str(ill_posed(ar)))
     if unresolved:
         cause = (
             f"it cannot be resolved near x = {outcome.worst_place():.6g}, where the solution or "
@@ -47,8 +71,20 @@ def judge(outcome: Outcome, tol: Any, last: Callable[[], Any]) -> None:
         cause = (
             f"the problem amplifies rounding errors {brief(rounding / ar.eps)} times. Try {harder}"
         )
-    # An estimate from a solution that is not converging cannot be held to a factor of ten.
-    if total >= (NO_DIGIT / 10 if unresolved else NO_DIGIT):
-        raise ConvergenceError(f"no digit of the solution can be trusted: {cause}", last())
+    if total >= (_NO_DIGIT_UNRESOLVED if unresolved else NO_DIGIT):
+        return Verdict(ConvergenceError, f"no digit of the solution can be trusted: {cause}")
     missed = f", above tol = {brief(ar.number(tol))}" if tol else ""
-    warn(f"the solution's relative error may be {brief(total)}{missed}: {cause}", AccuracyWarning)
+    return Verdict(
+        AccuracyWarning, f"the solution's relative error may be {brief(total)}{missed}: {cause}"
+    )
+
+
+def judge(outcome: Outcome, tol: Any, last: Callable[[], Any]) -> None:
+    """Raise or warn as the outcome deserves. `last` builds what the caller would return."""
+    category, message = assess(outcome, tol)
+    if category is AccuracyWarning:
+        warn(message, AccuracyWarning)
+    elif category is ConvergenceError:
+        raise ConvergenceError(message, last())
+    elif category is not None:
+        raise category(message)

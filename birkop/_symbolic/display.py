@@ -9,7 +9,6 @@ from typing import Any
 from . import nodes as n
 from .boundary import SIDES, Boundary
 from .calculus import bind_symbols, substitute
-from .expr import Equation
 from .nodes import Node
 from .notation import LATEX, PLAIN, Plain
 from .printing import Printer, oriented
@@ -117,13 +116,6 @@ class Statement:
 
 def _cut(items: list[str], most: int, notation: Plain) -> list[str]:
     return items[:most] + [notation.dots] * (len(items) > most)
-
-
-def as_written(equation: Any) -> Any:
-    """An equation with its sides as they are shown, so that signs and order agree with that."""
-    if not isinstance(equation, Equation):
-        return equation
-    return Equation._of(n.make("eq", sides(equation)))
 
 
 def sides(equation: Any) -> tuple[Node, Node]:

@@ -19,6 +19,7 @@ from .callables import CallableSource
 from .convert import known, to_node
 from .handle import Symbolic
 from .nodes import Node
+from .printing import oriented
 from .program import Program, constant_value
 from .sources import FunSource
 
@@ -266,7 +267,8 @@ class Equation(Symbolic):
 
     @property
     def _residual(self) -> Node:
-        return n.sub(*self._node.args)
+        """The left side less the right, as they are shown, so that signs agree with that."""
+        return n.sub(*oriented(self._node))
 
     def __bool__(self) -> bool:
         residual = self._residual

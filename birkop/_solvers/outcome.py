@@ -1,0 +1,59 @@
+"""A solution on one mesh, with its error estimate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import Array
+from .._compiler.collocation import State
+from .double_lu import DirectSolver
+from .estimate import Estimate
+
+# An unknown counts as zero if it is within the factor that the estimate may be off by.
+_WITHIN_NOISE = 10
+# So does one that has under nine digits of its own, but an error that is rounding for the largest.
+_FEW_DIGITS, _OTHERS_ROUNDING = 1e9, 1e-13
+
+
+@dataclass
+class Outcome:
+    """The estimate is in units of the precision's epsilon, and comes from `solver`'s factors."""
+
+    state: State
+    estimate: Estimate
+    solver: DirectSolver
+    iterations: int
+
+    @property
+    def errors(self) -> Array:
+        ar = self.state.collocation.ar
+        return ar.array(self.estimate.rounding + self.estimate.truncation) * ar.eps
+
+    @cached_property
+    def scales(self) -> Array:
+        """What each error is measured against. An unknown near zero borrows the largest."""
+        scale = self.estimate.scale
+        if len(scale) == 1:
+            return np.maximum(scale, 1e-300)
+        noise = self.estimate.rounding * float(self.state.collocation.ar.eps)
+        small = scale <= _WITHIN_NOISE * noise
+        small |= (scale < _FEW_DIGITS * noise) & (noise < _OTHERS_ROUNDING * scale.max())
+        return np.maximum(np.where(small, scale.max(), scale), 1e-300)
+
+    @cached_property
+    def total(self) -> float:
+        """The largest relative error, over epsilon."""
+        return float(((self.estimate.rounding + self.estimate.truncation) / self.scales).max())
+
+    def relative(self, part: Array) -> Any:
+        """The largest relative error due to `part` of the estimate."""
+        ar = self.state.collocation.ar
+        return ar.number(min(1e300, float((part / self.scales).max()))) * ar.eps
+
+    def worst_place(self) -> float:
+        blame = (self.estimate.blame / self.scales[:, None]).max(axis=0)
+        return float(self.state.collocation.mesh.edges[blame.argmax() :][:2].mean())
