@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._arithmetic import DOUBLE, SingularMatrix
+from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._compiler.residuals import flatten
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, ProblemError, warn
 from .._fun.info import Info
 from .._limits import MAX_BOX_N, MAX_BOX_UNKNOWNS, NO_DIGIT, tolerance, whole_number
 from .._progress import Task
-from .._spectral.points import choose_points
+from .._spectral.points import PointsOption, choose_points
 from .._symbolic import nodes
 from .._symbolic.display import Statement
 from .._symbolic.domain import read_domain
 from .._symbolic.operators import Operator
+from .._types import (
+    Condition,
+    Conditions,
+    Domain,
+    Known,
+    Real,
+)
 from . import tensor
 from .box_data import place
 from .box_form import BoxForm
@@ -52,7 +60,9 @@ class Elliptic:
 
     __module__ = "birkop"
 
-    def __init__(self, op: Any, bc: Any = (), domain: Any = None) -> None:
+    def __init__(
+        self, op: Operator, bc: Conditions = (), domain: Sequence[Domain] | Array | None = None
+    ) -> None:
         if not isinstance(op, Operator):
             raise ProblemError(
                 "Elliptic takes a linear operator made of Dx, Dy and Dz, such as Dx**2 + Dy**2; "
@@ -72,12 +82,12 @@ class Elliptic:
         return Statement("Elliptic", [(self._op._node, "f")], self._bc, axes)
 
     @property
-    def op(self) -> Any:
+    def op(self) -> Operator:
         """The operator, as given."""
         return self._op
 
     @property
-    def bc(self) -> tuple[Any, ...]:
+    def bc(self) -> tuple[Condition, ...]:
         """The conditions, as given."""
         return self._bc
 
@@ -87,7 +97,12 @@ class Elliptic:
         return tuple((a, b) for a, b in self._form.ends.tolist())
 
     def solve(
-        self, f: Any = 0, n: Any = None, points: Any = "chebyshev", *, tol: Any = None
+        self,
+        f: Known = 0,
+        n: int | Sequence[int] | None = None,
+        points: PointsOption = "chebyshev",
+        *,
+        tol: Real | None = None,
     ) -> BoxFun:
         """Solve `op u = f`. The factors are kept, so further right-hand sides cost less.
 
@@ -144,7 +159,7 @@ class Elliptic:
             with Task("Elliptic"), np.errstate(all="ignore"):
                 if sizes is not None:
                     return _at_degree(solver, sizes)
-                level = solver.automatic(tol and float(tol))
+                level = solver.automatic(None if tol is None else float(tol))
         except SingularMatrix:
             raise _ill_posed() from None
         except CouplingTooStrong as failure:

@@ -15,6 +15,16 @@ from .._symbolic.convert import known
 from .._symbolic.display import Statement
 from .._symbolic.domain import read_domain
 from .._symbolic.expr import Expr
+from .._symbolic.operators import Operator
+from .._types import (
+    Condition,
+    Conditions,
+    Domain,
+    Known,
+    Real,
+    Reals,
+    TimeScheme,
+)
 from .dynamics import Dynamics
 from .posedness import require_well_posed
 from .second_march import SCHEMES, Run
@@ -48,17 +58,17 @@ class Evolution:
 
     __module__ = "birkop"
 
-    def __init__(self, op: Any, bc: Any = (), domain: Any = (-1, 1)) -> None:
+    def __init__(self, op: Expr | Operator, bc: Conditions = (), domain: Domain = (-1, 1)) -> None:
         self._op, self._bc = op, tuple(flatten(bc))
         self._rate = Rate(op, self._bc, read_domain(domain))
 
     @property
-    def op(self) -> Any:
+    def op(self) -> Expr | Operator:
         """The right-hand side, as given."""
         return self._op
 
     @property
-    def bc(self) -> tuple[Any, ...]:
+    def bc(self) -> tuple[Condition, ...]:
         """The conditions, as given."""
         return self._bc
 
@@ -86,13 +96,13 @@ class Evolution:
 
     def solve(
         self,
-        u0: Any,
-        times: Any,
+        u0: Known,
+        times: Real | Reals,
         *,
         n: int | None = None,
-        dt: Any = None,
-        scheme: str | None = None,
-        tol: Any = None,
+        dt: Real | None = None,
+        scheme: TimeScheme | None = None,
+        tol: Real | None = None,
     ) -> Trajectory:
         """Carry the initial data from t = 0 to each of `times`.
 
@@ -141,16 +151,16 @@ class Evolution:
         >>> print(f"{sol(1)(0):.7f}")
         0.1079770
         """
-        outputs, tol, scheme = _read_times(times), tolerance(tol), _read_scheme(scheme, dt)
+        outputs, accuracy, name = _read_times(times), tolerance(tol), _read_scheme(scheme, dt)
         n = None if n is None else whole_number(n, "n", 2, MAX_EVOLUTION_N, " for an Evolution")
-        dt = None if dt is None else _read_step(dt, outputs[-1])
+        step = None if dt is None else _read_step(dt, outputs[-1])
         start = Fun(Expr._of(known(u0, "the initial data")), self.domain)._pieces
         end = float(outputs[-1]) or 1.0
         with np.errstate(all="ignore"):
             dynamics = Dynamics(self._rate, end, start.is_complex)
             require_well_posed(dynamics, start, end)
-        run = Run(dynamics, start, outputs, tol and float(tol))
-        return run.automatic() if n is None and dt is None else run.as_given(n, dt, scheme)
+        run = Run(dynamics, start, outputs, accuracy and float(accuracy))
+        return run.automatic() if n is None and step is None else run.as_given(n, step, name)
 
 
 def _read_times(times: Any) -> Array:

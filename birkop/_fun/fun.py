@@ -5,13 +5,19 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from .._arithmetic import Array, Scalar, arithmetic
 from .._errors import ProblemError
 from .._limits import whole_number
+from .._types import (
+    Abscissae,
+    Domain,
+    Known,
+    Real,
+)
 from . import exchange
 from .arguments import clip_to_domain, read_points
 from .files import FilePath
@@ -51,7 +57,7 @@ class Fun(Operations, Output):
     _error: Any
     _info: Info | None
 
-    def __init__(self, g: Any, domain: Any = None, dps: int | None = None) -> None:
+    def __init__(self, g: Known, domain: Domain | None = None, dps: int | None = None) -> None:
         ar = arithmetic(dps)
         if domain is None and isinstance(g, Fun):
             edges = ar.array(g._pieces.edges[[0, -1]])
@@ -78,7 +84,7 @@ class Fun(Operations, Output):
             error = error._mpf_
         return _restore, (self._pieces, error, self._info)
 
-    def __call__(self, s: Any, extrapolate: bool = False) -> Any:
+    def __call__(self, s: Abscissae, extrapolate: bool = False) -> Any:
         """Evaluate at a point or an array of points.
 
         Parameters
@@ -96,7 +102,7 @@ class Fun(Operations, Output):
         array([0.25, 1.  ])
         """
         if getattr(s, "_varies", False):
-            return s._inside(self)
+            return s._inside(self)  # type: ignore[union-attr]
         pieces = self._pieces
         points = read_points(s, pieces.ar)
         if not extrapolate:
@@ -196,7 +202,7 @@ class Fun(Operations, Output):
         """
         return self._wrap(self._pieces.antiderivative())
 
-    def integrate(self, a: Any = None, b: Any = None) -> Any:
+    def integrate(self, a: Real | str | None = None, b: Real | str | None = None) -> Any:
         """The integral from `a` to `b`, which default to the ends.
 
         Examples
@@ -212,7 +218,7 @@ class Fun(Operations, Output):
         lower, upper = pieces.antiderivative()(self._limits(*ends))
         return pieces.ar.export(upper - lower)
 
-    def norm(self, p: Any = 2) -> Any:
+    def norm(self, p: Real | Literal["inf"] = 2) -> Any:
         """The p-norm over the domain, for p >= 1. `p=numpy.inf` gives max |u|.
 
         Examples
@@ -296,7 +302,7 @@ class Fun(Operations, Output):
         """
         return self._extremum(-1)[0]
 
-    def restrict(self, a: Any, b: Any) -> Fun:
+    def restrict(self, a: Real | str, b: Real | str) -> Fun:
         """The same function on the part [a, b] of its domain.
 
         Examples

@@ -12,6 +12,9 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array
 from .._errors import AccuracyWarning, ConvergenceError, PrecisionError, ProblemError, warn
+from .._types import (
+    Known,
+)
 from . import algebra
 from .approximate import approximate
 from .language_hook import reader
@@ -51,6 +54,7 @@ class Operations:
     """The arithmetic of `Fun`. A result has the lowest precision among its operands."""
 
     _pieces: Pieces
+    __call__: Callable[..., Any]
 
     @classmethod
     def _wrap(cls: type[_F], pieces: Pieces) -> _F:
@@ -118,15 +122,15 @@ class Operations:
     def __abs__(self: _F) -> _F:
         return self._apply("abs")
 
-    def __add__(self: _F, other: Any) -> _F:
+    def __add__(self: _F, other: Known) -> _F:
         return self._sum(other, 1)
 
     __radd__ = __add__
 
-    def __sub__(self: _F, other: Any) -> _F:
+    def __sub__(self: _F, other: Known) -> _F:
         return self._sum(other, -1)
 
-    def __rsub__(self: _F, other: Any) -> _F:
+    def __rsub__(self: _F, other: Known) -> _F:
         return (-self)._sum(other, 1)
 
     def _sum(self: _F, other: Any, sign: int) -> _F:
@@ -137,7 +141,7 @@ class Operations:
             return self._wrap(algebra.add(self._pieces, operand.with_coef(operand.coef * sign)))
         return self._wrap(algebra.shift(self._pieces, operand * sign))
 
-    def __mul__(self: _F, other: Any) -> _F:
+    def __mul__(self: _F, other: Known) -> _F:
         if isinstance(other, Operations):
             return self._wrap(algebra.multiply(self._pieces, other._pieces))
         number = reader().constant(other, self._pieces.ar)
@@ -147,7 +151,7 @@ class Operations:
 
     __rmul__ = __mul__
 
-    def __truediv__(self: _F, other: Any) -> _F:
+    def __truediv__(self: _F, other: Known) -> _F:
         if isinstance(other, Operations):
             operands = [self._pieces, other._pieces]
             return self._quotient(algebra.without_common_roots(*operands) or operands)
@@ -158,7 +162,7 @@ class Operations:
             raise ProblemError("cannot divide a Fun by zero")
         return self._wrap(self._pieces.with_coef(self._pieces.coef / number))
 
-    def __rtruediv__(self: _F, other: Any) -> _F:
+    def __rtruediv__(self: _F, other: Known) -> _F:
         if reader().is_function(other) and len(roots(self._pieces)):
             return self._wrap(self._approximation(other)) / self
         return self._through_tree(other, self, True)
@@ -178,7 +182,7 @@ class Operations:
             return self._quotient(reduced)
         return self._wrap(self._approximation(product))
 
-    def __pow__(self: _F, other: Any) -> _F:
+    def __pow__(self: _F, other: Known) -> _F:
         exponent, pieces = self._operand(other), self._pieces
         if exponent is None:
             return NotImplemented
@@ -201,7 +205,7 @@ class Operations:
             not whole or exponent < 0,
         )
 
-    def __rpow__(self: _F, other: Any) -> _F:
+    def __rpow__(self: _F, other: Known) -> _F:
         base = self._operand(other)
         if base is None:
             return NotImplemented

@@ -16,16 +16,26 @@ from .._limits import whole_number
 from .._paper.basis import Basis
 from .._paper.discretization import Discretization, read_method
 from .._solvers import driver, free_constant
+from .._spectral.points import PointsOption
 from .._symbolic.convert import known
 from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
-from .._symbolic.expr import Equation
+from .._symbolic.expr import Equation, Expr
 from .._symbolic.nodes import ZERO, Node, add
 from .._symbolic.operators import Operator
+from .._types import (
+    Condition,
+    Conditions,
+    Domain,
+    Known,
+    Method,
+    Number,
+    Real,
+)
 from . import verification
 from .explanation import explain
-from .guess_option import read_guess
-from .verification import Report
+from .guess_option import Guesses, read_guess
+from .verification import Report, ScipyResult
 
 
 class BVP:
@@ -52,7 +62,9 @@ class BVP:
 
     __module__ = "birkop"
 
-    def __init__(self, op: Any, bc: Any = (), domain: Any = (-1, 1)) -> None:
+    def __init__(
+        self, op: Operator | Expr | Equation, bc: Conditions = (), domain: Domain = (-1, 1)
+    ) -> None:
         residual = op._node if isinstance(op, Operator) else read_equation(op)
         form = Form([residual], tuple(flatten(bc)), read_domain(domain))
         if len(form.orders) > 1 or form.numbers:
@@ -86,7 +98,7 @@ class BVP:
         return self._op
 
     @property
-    def bc(self) -> tuple[Any, ...]:
+    def bc(self) -> tuple[Condition, ...]:
         """The conditions, as given."""
         return tuple(self._form.bc)
 
@@ -102,14 +114,14 @@ class BVP:
 
     def solve(
         self,
-        f: Any = 0,
+        f: Known = 0,
         *,
         n: int | None = None,
-        points: Any = "chebyshev",
-        method: str = "birkhoff",
-        tol: Any = None,
+        points: PointsOption = "chebyshev",
+        method: Method = "birkhoff",
+        tol: Real | None = None,
         dps: int | None = None,
-        guess: Any = None,
+        guess: Known | Guesses | None = None,
     ) -> Fun:
         """Solve `op u = f`.
 
@@ -166,14 +178,14 @@ class BVP:
 
     def explain(
         self,
-        f: Any = 0,
+        f: Known = 0,
         *,
         n: int | None = None,
-        points: Any = "chebyshev",
-        method: str = "birkhoff",
-        tol: Any = None,
+        points: PointsOption = "chebyshev",
+        method: Method = "birkhoff",
+        tol: Real | None = None,
         dps: int | None = None,
-        guess: Any = None,
+        guess: Known | Guesses | None = None,
     ) -> str:
         """Solve, and say what was chosen and why: normal form, basis, points, mesh and solver.
 
@@ -199,17 +211,21 @@ class BVP:
         ...
         """
         options = driver.Options.read(self._form, n, points, tol, dps)
-        forcing, method = known(f, "the right-hand side"), _read_method(method, n)
+        forcing, name = known(f, "the right-hand side"), _read_method(method, n)
         form = self._form.forced(forcing)
         solve = partial(
             self.solve, f, n=n, points=points, method=method, tol=tol, dps=dps, guess=guess
         )
         return explain(
-            self._statement(forcing), form, options, read_guess(guess, form), solve, method
+            self._statement(forcing), form, options, read_guess(guess, form), solve, name
         )
 
     def discretize(
-        self, n: int, points: Any = "chebyshev", method: str = "birkhoff", dps: int | None = None
+        self,
+        n: int,
+        points: PointsOption = "chebyshev",
+        method: Method = "birkhoff",
+        dps: int | None = None,
     ) -> Discretization:
         """The paper's linear system, as printed there.
 
@@ -232,7 +248,7 @@ class BVP:
         """
         return Discretization(self._form, n, points, dps, read_method(method))
 
-    def basis(self, n: int, points: Any = "chebyshev", dps: int | None = None) -> Basis:
+    def basis(self, n: int, points: PointsOption = "chebyshev", dps: int | None = None) -> Basis:
         """The Birkhoff basis for this order and these conditions.
 
         Parameters
@@ -254,7 +270,7 @@ class BVP:
         """
         return Basis(self._form, n, points, dps)
 
-    def verify(self, candidate: Any, f: Any = 0, dps: int = 40) -> Report:
+    def verify(self, candidate: Known | ScipyResult, f: Known = 0, dps: int = 40) -> Report:
         """Measure a candidate against a high-precision solution, found on a mesh of its own.
 
         Parameters
@@ -279,17 +295,17 @@ class BVP:
         >>> L.verify(L.solve(0)).digits > 15
         True
         """
-        candidate = verification.read_candidate(candidate)
-        known(candidate, "the candidate")
-        guess = None if self._form.linear else candidate
+        function = verification.read_candidate(candidate)
+        known(function, "the candidate")
+        guess = None if self._form.linear else function
         dps = whole_number(dps, "dps", 1)
-        return verification.compare(candidate, self.solve(f, dps=dps, guess=guess))
+        return verification.compare(function, self.solve(f, dps=dps, guess=guess))
 
     def eigs(
         self,
         k: int = 6,
-        sigma: Any = 0,
-        mass: Any = 1,
+        sigma: Number = 0,
+        mass: Known | Operator = 1,
         n: int | None = None,
         dps: int | None = None,
     ) -> tuple[Array, Modes]:

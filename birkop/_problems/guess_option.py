@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,12 @@ from .._symbolic.convert import known
 from .._symbolic.domain import domain_edges
 from .._symbolic.features import describe
 from .._symbolic.program import constant_value
+from .._types import (
+    Known,
+)
+
+# By Unknown, Constant or name. The keys are Any because a mapping is invariant in them.
+Guesses: TypeAlias = Mapping[Any, Known]
 
 
 def read_guess(guess: Any, form: Form) -> Guess:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 from .._compiler.form import Form
 from .._fun import plots
@@ -15,6 +15,7 @@ from .._fun.pieces import Pieces
 from .._fun.thumbnail import thumbnail
 from .._html import MOST_ROWS, table
 from .._solvers import driver
+from .._symbolic.expr import Constant, Unknown
 
 
 class Solution(Mapping[str, Any]):
@@ -34,6 +35,12 @@ class Solution(Mapping[str, Any]):
     def __init__(self, functions: dict[str, Fun], constants: dict[str, Fun]) -> None:
         # A constant is held as a constant Fun, which carries its precision and its error.
         self._functions, self._constants = functions, constants
+
+    @overload
+    def __getitem__(self, key: Unknown) -> Fun: ...
+
+    @overload
+    def __getitem__(self, key: Constant | str) -> Any: ...
 
     def __getitem__(self, key: Any) -> Any:
         name = getattr(key, "name", key)

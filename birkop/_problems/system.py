@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 from .._arithmetic import DOUBLE
 from .._compiler.form import Form
 from .._compiler.residuals import flatten, read_equation
 from .._errors import ProblemError
 from .._solvers import driver
+from .._spectral.points import PointsOption
 from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
+from .._symbolic.expr import Equation, Expr
+from .._symbolic.handle import Symbolic
+from .._types import (
+    Condition,
+    Conditions,
+    Domain,
+    Known,
+    Real,
+)
 from .explanation import explain
-from .guess_option import read_guess
+from .guess_option import Guesses, read_guess
 from .solution import Solution, as_solution
 
 
@@ -41,7 +51,12 @@ class System:
 
     __module__ = "birkop"
 
-    def __init__(self, equations: Any, bc: Any = (), domain: Any = (-1, 1)) -> None:
+    def __init__(
+        self,
+        equations: Expr | Equation | Sequence[Symbolic],
+        bc: Conditions = (),
+        domain: Domain = (-1, 1),
+    ) -> None:
         self._equations = tuple(flatten(equations))
         if not self._equations:
             raise ProblemError("a System needs at least one equation")
@@ -61,12 +76,12 @@ class System:
         return Statement("System", equations, form.bc, [form.domain], name, form.orders)
 
     @property
-    def equations(self) -> tuple[Any, ...]:
+    def equations(self) -> tuple[Expr | Equation, ...]:
         """The equations, as given."""
         return self._equations
 
     @property
-    def bc(self) -> tuple[Any, ...]:
+    def bc(self) -> tuple[Condition, ...]:
         """The conditions, as given."""
         return tuple(self._form.bc)
 
@@ -77,11 +92,11 @@ class System:
 
     def solve(
         self,
-        guess: Any = None,
+        guess: Guesses | Known | None = None,
         *,
         n: int | None = None,
-        points: Any = "chebyshev",
-        tol: Any = None,
+        points: PointsOption = "chebyshev",
+        tol: Real | None = None,
         dps: int | None = None,
     ) -> Solution:
         """Find the unknown functions and constants.
@@ -112,11 +127,11 @@ class System:
 
     def explain(
         self,
-        guess: Any = None,
+        guess: Guesses | Known | None = None,
         *,
         n: int | None = None,
-        points: Any = "chebyshev",
-        tol: Any = None,
+        points: PointsOption = "chebyshev",
+        tol: Real | None = None,
         dps: int | None = None,
     ) -> str:
         """Solve, and say what was chosen and why. See `BVP.explain`.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import mpmath
 import numpy as np
@@ -26,6 +26,12 @@ from .._symbolic.nodes import Node
 from .._symbolic.program import check_digits
 
 _EVEN_SAMPLES = 4000
+
+
+class ScipyResult(Protocol):
+    """What `scipy.integrate.solve_bvp` returns."""
+
+    sol: Any
 
 
 @dataclass(frozen=True, repr=False)

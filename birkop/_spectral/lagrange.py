@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array, arithmetic
 from .._limits import MAX_DENSE_N, MAX_ORDER, MAX_PRECISE_DENSE_N, whole_number
-from .points import check_exponents, choose_points, grid_nodes
+from .points import PointsOption, check_exponents, choose_points, grid_nodes
 
 
 def _differences(nodes: Array) -> Array:
@@ -54,7 +52,7 @@ def differentiation_matrices(nodes: Array, order: int, ar: Arithmetic) -> list[A
     return matrices
 
 
-def psdm(n: int, points: Any = "chebyshev", k: int = 1, dps: int | None = None) -> Array:
+def psdm(n: int, points: PointsOption = "chebyshev", k: int = 1, dps: int | None = None) -> Array:
     """The pseudospectral differentiation matrix on [-1, 1].
 
     Parameters

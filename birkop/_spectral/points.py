@@ -6,7 +6,7 @@ import math
 import numbers
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import mpmath
 import numpy as np
@@ -16,6 +16,10 @@ from .._arithmetic import DOUBLE, Arithmetic, Array, Scalar, arithmetic, multi
 from .._arithmetic.decimals import warn_if_rounded
 from .._errors import ProblemError
 from .._limits import MAX_JACOBI_N, MAX_N, MAX_PRECISE_N, whole_number
+from .._types import (
+    PointsName,
+    Real,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,10 +58,11 @@ _NAMED = {
     for family, exponent in (("c", -0.5), ("l", 0))
     for suffix, left, right in (("gl", True, True), ("gr", True, False), ("g", False, False))
 }
+PointsOption: TypeAlias = PointsName | Points
 CGL, CG = _NAMED["cgl"], _NAMED["cg"]
 
 
-def jacobi(alpha: Any, beta: Any) -> Points:
+def jacobi(alpha: Real, beta: Real) -> Points:
     """Jacobi-Gauss-Lobatto points, for the `points` option.
 
     Parameters
@@ -77,7 +82,7 @@ def jacobi(alpha: Any, beta: Any) -> Points:
     array([-1. , -0.2,  1. ])
     """
     for name, value in (("alpha", alpha), ("beta", beta)):
-        if not isinstance(value, numbers.Real) or value <= -1 or not value <= 100:
+        if not isinstance(value, numbers.Real) or not -1 < cast(Any, value) <= 100:
             raise ProblemError(
                 f"jacobi needs a real {name} above -1 and at most 100, got {value!r}"
             )
@@ -99,7 +104,9 @@ def choose_points(points: Any, order: int = 2) -> Points:
     return _NAMED[name]
 
 
-def gauss_points(n: int, points: Any = "chebyshev", dps: int | None = None) -> tuple[Array, Array]:
+def gauss_points(
+    n: int, points: PointsOption = "chebyshev", dps: int | None = None
+) -> tuple[Array, Array]:
     """Nodes and weights of a Gauss rule on [-1, 1].
 
     Parameters

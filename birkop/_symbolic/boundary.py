@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .._errors import ProblemError
+from .._types import (
+    Condition,
+    Known,
+)
 from . import nodes as n
 from .convert import require_node
 from .nodes import Node
@@ -25,7 +29,7 @@ class SideCondition(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Boundary:
+class Boundary(Condition):
     """What `dirichlet` and its kin return. `kind` is the function's name."""
 
     kind: str
@@ -91,7 +95,7 @@ def _values(kind: str, k: int, values: Sequence[Any], sides: dict[str, Any]) -> 
     return Boundary(kind, tuple(SideCondition(s, _derivative(k), _data(v, kind)) for s, v in given))
 
 
-def dirichlet(*values: Any, **sides: Any) -> Boundary:
+def dirichlet(*values: Known | None, **sides: Known | None) -> Boundary:
     """Conditions on the value of the unknown.
 
     Parameters
@@ -115,7 +119,7 @@ def dirichlet(*values: Any, **sides: Any) -> Boundary:
     return _values("dirichlet", 0, values, sides)
 
 
-def neumann(*values: Any, **sides: Any) -> Boundary:
+def neumann(*values: Known | None, **sides: Known | None) -> Boundary:
     """Conditions on the derivative along the axis, which is not the outward normal.
 
     Parameters
@@ -138,7 +142,7 @@ def neumann(*values: Any, **sides: Any) -> Boundary:
     return _values("neumann", 1, values, sides)
 
 
-def robin(*values: Any, **sides: Any) -> Boundary:
+def robin(*values: Sequence[Known] | None, **sides: Sequence[Known] | None) -> Boundary:
     """Conditions a u + b u' = c, with the derivative along the axis.
 
     Parameters
@@ -169,7 +173,7 @@ def robin(*values: Any, **sides: Any) -> Boundary:
     return Boundary("robin", tuple(conditions))
 
 
-def initial(*values: Any) -> Boundary:
+def initial(*values: Known) -> Boundary:
     """The values of u, u', ... at the left end.
 
     Parameters

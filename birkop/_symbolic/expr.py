@@ -13,6 +13,12 @@ from .._errors import ProblemError
 from .._fun.arguments import as_given
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER, whole_number
+from .._types import (
+    Abscissae,
+    Condition,
+    Known,
+    Side,
+)
 from . import nodes as n
 from .calculus import bind_symbols, collect, elementary, expand, substitute
 from .callables import CallableSource
@@ -54,7 +60,9 @@ _UFUNC_NODES: dict[str, Callable[..., Node]] = {
 }
 
 
-def _binary(build: Callable[[Node, Node], Node], reflected: bool = False) -> Callable[..., Any]:
+def _binary(
+    build: Callable[[Node, Node], Node], reflected: bool = False
+) -> Callable[[Expr, Known], Any]:
     def method(self: Expr, other: Any) -> Any:
         if isinstance(other, Fun) and not self._node.flags & (n.UNKNOWN | n.Y | n.Z | n.T):
             return NotImplemented  # a Fun with a known function of x is a Fun
@@ -66,7 +74,7 @@ def _binary(build: Callable[[Node, Node], Node], reflected: bool = False) -> Cal
     return method
 
 
-def _comparison(op: str, reflected: bool = False) -> Callable[..., Any]:
+def _comparison(op: str, reflected: bool = False) -> Callable[[Expr, Known], Test]:
     def method(self: Expr, other: Any) -> Any:
         node = to_node(other)
         if node is None:
@@ -112,7 +120,7 @@ class Expr(Symbolic):
     def __abs__(self) -> Expr:
         return Expr._of(n.call("abs", self._node))
 
-    def __eq__(self, other: object) -> Any:
+    def __eq__(self, other: object) -> Equation:  # type: ignore[override]
         node = None if isinstance(other, type) else to_node(other)
         return NotImplemented if node is None else Equation._of(n.make("eq", (self._node, node)))
 
@@ -128,7 +136,7 @@ class Expr(Symbolic):
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.asarray(self._value(DOUBLE), dtype)
 
-    def __call__(self, *points: Any, side: str | None = None) -> Any:
+    def __call__(self, *points: Abscissae | Known, side: Side | None = None) -> Any:
         """Evaluate at numbers or arrays, one for each variable; or compose with an expression."""
         node = self._node
         if node.flags & n.FIELD and len(points) == 1:
@@ -260,7 +268,7 @@ def _evaluate(node: Node, leaves: list[Node], points: tuple[Any, ...]) -> Any:
     return ar.export(np.array(np.broadcast_to(value, arrays[0].shape if given else ())))
 
 
-class Equation(Symbolic):
+class Equation(Condition, Symbolic):
     """What `==` makes: an equation or a condition. As a bool, whether the sides are the same."""
 
     __slots__ = ()

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, overload
 
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER, whole_number
+from .._types import (
+    Known,
+    Real,
+    Side,
+)
 from . import nodes as n
 from .calculus import act, bind_symbols, expand, rewrite, substitute
 from .convert import require_node, to_node
@@ -51,36 +56,36 @@ class Functional(Symbolic):
     def __neg__(self) -> Functional:
         return Functional._of(n.neg(self._node))
 
-    def __add__(self, other: Any) -> Functional:
+    def __add__(self, other: Known) -> Functional:
         node = _scalar(other)
         return NotImplemented if node is None else Functional._of(n.add(self._node, node))
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Functional:
+    def __sub__(self, other: Known) -> Functional:
         node = _scalar(other)
         return NotImplemented if node is None else Functional._of(n.sub(self._node, node))
 
-    def __rsub__(self, other: Any) -> Functional:
+    def __rsub__(self, other: Known) -> Functional:
         return (-self).__add__(other)
 
-    def __mul__(self, other: Any) -> Functional:
+    def __mul__(self, other: Known) -> Functional:
         node = as_operator(other)
         return NotImplemented if node is None else Functional._of(act(self._node, node))
 
-    def __rmul__(self, other: Any) -> Functional:
+    def __rmul__(self, other: Known) -> Functional:
         node = None if isinstance(other, Functional) else _scalar(other)
         return NotImplemented if node is None else Functional._of(n.mul(node, self._node))
 
-    def __truediv__(self, other: Any) -> Functional:
+    def __truediv__(self, other: Known) -> Functional:
         node = None if isinstance(other, Functional) else _scalar(other)
         return NotImplemented if node is None else Functional._of(n.div(self._node, node))
 
-    def __eq__(self, other: object) -> Any:
+    def __eq__(self, other: object) -> Equation:  # type: ignore[override]
         node = _scalar(other)
         return NotImplemented if node is None else Equation._of(n.make("eq", (self._node, node)))
 
-    def __call__(self, g: Any) -> Any:
+    def __call__(self, g: Known) -> Any:
         """Apply the functional: a Fun gives a number, and anything else an expression."""
         if isinstance(g, Fun):
             return self._measure(g)
@@ -118,7 +123,7 @@ class Functional(Symbolic):
         return ar.export(program(ar, values)[0])
 
 
-def at(a: Any, k: int = 0, side: str | None = None) -> Functional:
+def at(a: Real, k: int = 0, side: Side | None = None) -> Functional:
     """The k-th derivative at a point.
 
     Parameters
@@ -142,6 +147,14 @@ def at(a: Any, k: int = 0, side: str | None = None) -> Functional:
     3.000000000000
     """
     return Functional._of(evaluation(n.jet("", whole_number(k, "k", 0, MAX_ORDER)), a, side))
+
+
+@overload
+def integral(g: Operator | None = None) -> Functional: ...
+@overload
+def integral(g: Expr) -> Expr: ...
+@overload
+def integral(g: Fun) -> Any: ...
 
 
 def integral(g: Any = None) -> Any:

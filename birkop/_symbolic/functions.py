@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, overload
 
 import numpy as np
 
-from .._arithmetic import DOUBLE
+from .._arithmetic import DOUBLE, Array
 from .._errors import ProblemError
 from .._fun.fun import Fun
+from .._types import (
+    Known,
+)
 from . import nodes as n
 from .calculus import elementary
 from .convert import require_node
@@ -35,7 +37,18 @@ _DOCSTRING = """{summary}
     """
 
 
-def _function(name: str, summary: str, example: str) -> Callable[[Any], Any]:
+class _Elementary(Protocol):
+    @overload
+    def __call__(self, g: Fun) -> Fun: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, g: list[Any] | tuple[Any, ...]) -> Array: ...
+    @overload
+    def __call__(self, g: Array) -> Any: ...
+    @overload
+    def __call__(self, g: Known) -> Expr: ...
+
+
+def _function(name: str, summary: str, example: str) -> _Elementary:
     def function(g: Any) -> Any:
         if isinstance(g, Fun):
             return g._apply(name)
@@ -66,7 +79,13 @@ sign = _function("sign", "The sign: -1, 0 or 1.", "1.000000")
 heaviside = _function("heaviside", "The unit step: 0, then 1/2 at zero, then 1.", "1.000000")
 
 
-def piecewise(*branches: tuple[Any, Any]) -> Expr:
+class SympyTest(Protocol):
+    """A SymPy comparison."""
+
+    is_Relational: bool
+
+
+def piecewise(*branches: tuple[Known, Test | bool | SympyTest]) -> Expr:
     """The value of the first branch whose test holds.
 
     Parameters

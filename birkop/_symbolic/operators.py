@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numbers
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER
+from .._types import (
+    Known,
+)
 from . import nodes as n
 from .calculus import Gradient, act, bind_symbols, normal_form
 from .convert import require_node, to_node
@@ -56,35 +59,35 @@ class Operator(Symbolic):
     def __neg__(self) -> Operator:
         return Operator._of(n.neg(self._node))
 
-    def __add__(self, other: Any) -> Operator:
+    def __add__(self, other: Known) -> Operator:
         node = as_operator(other)
         return NotImplemented if node is None else Operator._of(n.add(self._node, node))
 
-    def __radd__(self, other: Any) -> Operator:
+    def __radd__(self, other: Known) -> Operator:
         node = as_operator(other)
         return NotImplemented if node is None else Operator._of(n.add(node, self._node))
 
-    def __sub__(self, other: Any) -> Operator:
+    def __sub__(self, other: Known) -> Operator:
         node = as_operator(other)
         return NotImplemented if node is None else Operator._of(n.sub(self._node, node))
 
-    def __rsub__(self, other: Any) -> Operator:
+    def __rsub__(self, other: Known) -> Operator:
         node = as_operator(other)
         return NotImplemented if node is None else Operator._of(n.sub(node, self._node))
 
-    def __mul__(self, other: Any) -> Operator:
+    def __mul__(self, other: Known) -> Operator:
         node = as_operator(other)
         return NotImplemented if node is None else Operator._of(act(self._node, node))
 
-    def __rmul__(self, other: Any) -> Operator:
+    def __rmul__(self, other: Known) -> Operator:
         node = multiplier(other)
         return NotImplemented if node is None else Operator._of(n.mul(node, self._node))
 
-    def __truediv__(self, other: Any) -> Operator:
+    def __truediv__(self, other: Known) -> Operator:
         node = multiplier(other)
         return NotImplemented if node is None else Operator._of(n.div(self._node, node))
 
-    def __pow__(self, count: Any) -> Operator:
+    def __pow__(self, count: int) -> Operator:
         if not isinstance(count, numbers.Integral) or int(count) < 0:
             raise ProblemError(f"an operator's power must be a whole number >= 0, got {count!r}")
         if int(count) * max(self._node.order, 1) > MAX_ORDER:
@@ -95,9 +98,9 @@ class Operator(Symbolic):
         node = other._node if isinstance(other, Operator) else to_node(other)
         if node is None or not isinstance(other, Operator) and node.flags & n.FIELD:
             return NotImplemented
-        return not (self - other)._normal_form()
+        return not (self - cast(Known, other))._normal_form()
 
-    def __call__(self, g: Any) -> Any:
+    def __call__(self, g: Known) -> Any:
         """Apply the operator: a Fun gives a Fun, and anything else an expression.
 
         Examples
