@@ -31,6 +31,10 @@ from .time_form import Rate, T, X, known_parts, taken_at
 
 _SECTIONS = (0.113, 0.5, 0.859)  # where a function of x and t is cut, to survey it in one of them
 _I = n.number(1j)
+_PLAIN_DEGREE = 8  # a polynomial up to this degree has no narrow feature to survey
+_SAME_BREAK = 1e-12  # of the interval; sections place a fixed break alike but for rounding
+# Of the interval; thins out the grading that a survey leaves at a singularity.
+_CLOSEST_EDGES = 1e-7
 
 
 class Dynamics:
@@ -180,7 +184,7 @@ def _survey(parts: list[Node], along: Node, other: Node, edges: Array, span: Arr
     cuts = [n.number(float(span[0] + s * (span[-1] - span[0]))) for s in _SECTIONS]
     mesh = Mesh(edges, edges)
     for part in dict.fromkeys(parts):
-        if not part.flags & along.flags or part.degree <= 8:
+        if not part.flags & along.flags or part.degree <= _PLAIN_DEGREE:
             continue
         mixed, found = bool(part.flags & other.flags), []
         for cut in cuts if mixed else cuts[:1]:
@@ -189,10 +193,10 @@ def _survey(parts: list[Node], along: Node, other: Node, edges: Array, span: Arr
         breaks = found[0].breaks
         for each in found[1:]:  # a break that moves is no break
             gaps = np.abs(breaks[:, None] - each.breaks).min(axis=1)
-            breaks = breaks[gaps <= (edges[-1] - edges[0]) * 1e-12]
+            breaks = breaks[gaps <= (edges[-1] - edges[0]) * _SAME_BREAK]
         breaks = merge_edges(mesh.breaks, breaks, DOUBLE)
         more = np.concatenate([mesh.edges, *(each.edges for each in found)])
-        mesh = Mesh(spaced(breaks, more, (edges[-1] - edges[0]) * 1e-7), breaks)
+        mesh = Mesh(spaced(breaks, more, (edges[-1] - edges[0]) * _CLOSEST_EDGES), breaks)
     return mesh
 
 

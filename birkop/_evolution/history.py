@@ -16,6 +16,10 @@ from .dynamics import Dynamics
 from .lines import Lines
 from .upwind import LiftedElement, UpwindLines
 
+_PANEL_NODES = 32  # as on the panels of a boundary-value problem
+_MORE_NODES = 8  # for each level, so that a check differs in space as well as in time
+_VISIBLE_JUMP = 1e-8  # of the data's size; a smaller gap between pieces is taken for rounding
+
 
 class Plan(NamedTuple):
     """How to march.
@@ -74,7 +78,7 @@ def plain_lines(dynamics: Dynamics, plan: Plan) -> Lines:
     if plan.n is not None:
         return Lines(dynamics, dynamics.mesh.breaks, element(CGL, plan.n - 1, orders, 0, DOUBLE))
     # Gauss-Legendre collocation evolves a solution's moments exactly, however rough it is.
-    points, size = choose_points("lg"), 32 + 8 * plan.level
+    points, size = choose_points("lg"), _PANEL_NODES + _MORE_NODES * plan.level
     if dynamics.order == 1:
         return UpwindLines(dynamics, edges, LiftedElement(points, size, (2,), 0, DOUBLE))
     return Lines(dynamics, edges, element(points, size, orders, 0, DOUBLE))
@@ -84,5 +88,5 @@ def starting_point(lines: Lines, start: Pieces, interpolate: bool) -> tuple[Arra
     """A state and u at the nodes. Smooth data are interpolated, as in the paper, if asked."""
     fitted = lines.projected(start)
     jumps = np.abs(start(start.edges[1:-1], "left") - start(start.edges[1:-1]))
-    smooth = interpolate and not (jumps > start.bounds.max() * 1e-8).any()
+    smooth = interpolate and not (jumps > start.bounds.max() * _VISIBLE_JUMP).any()
     return lines.state_of(fitted), lines.sampled(start if smooth else fitted)

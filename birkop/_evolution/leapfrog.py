@@ -15,11 +15,16 @@ from .._symbolic.program import Program
 from .dynamics import Dynamics
 from .history import History, Plan, plain_lines, starting_point
 from .lines import Lines
-from .radau import Radau, Shifted
+from .radau import FIXED_STEP_JACOBIANS, FIXED_STEP_STAGES, Radau, Shifted
 from .time_form import T
 
 _BATCH = 64  # steps between looks at the solution's size
 _SIZES = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_COARSEST_STEP = 1e-3  # of the whole time; a longer step does not excuse a coarser grid
+_GRID_MARGIN = 100  # tails stay this far below dt**2, so that the error is that of the steps
+_ON_A_STEP = 1e-12  # of t; an output this near a multiple of dt is on it but for rounding
+_RADAU_ACCURACY = 1e-13  # near rounding, which is cheap because Radau steps are few here
+_UNSTABLE = 1e100  # |u| that no sound march reaches, and that is still far from overflow
 
 
 def march(
@@ -35,7 +40,7 @@ def march(
     for size in _SIZES:
         lines = plain_lines(dynamics, plan._replace(n=size))
         # Finer detail than the steps can follow is not worth a finer grid.
-        wanted = max(plan.goal, min((plan.dt or 0) / times[-1], 1e-3) ** 2 / 100)
+        wanted = max(plan.goal, min((plan.dt or 0) / times[-1], _COARSEST_STEP) ** 2 / _GRID_MARGIN)
         scheme = _Leapfrog(lines, linear, rest, plan, wanted, size < _SIZES[-1])
         history = scheme.run(start, times, report)
         if history.lost is None:
@@ -80,14 +85,14 @@ class _Leapfrog:
         assert plan.dt is not None
         self.lines, self.linear, self.rest, self.dt = lines, linear, rest, plan.dt
         self.wanted, self.finer, self.history = wanted, finer, History()
-        self.radau = Radau(lines, 3)
+        self.radau = Radau(lines, FIXED_STEP_STAGES)
 
     def run(self, start: Pieces, times: Array, report: Callable[[float], None]) -> History:
         lines, dt, history = self.lines, self.dt, self.history
         state, values = starting_point(lines, start, True)
         self.peak, level, older = float(start.peak()), 0, state
         for time in times.tolist():
-            target = int(time / dt * (1 + 1e-12))
+            target = int(time / dt * (1 + _ON_A_STEP))
             while level < target:
                 if level < 2:  # Radau steps damp what the data lack, and meet the conditions
                     count, pair = 1, (state, self._radau(state, values, level * dt, dt))
@@ -102,23 +107,23 @@ class _Leapfrog:
                 values = lines.jet(state).ravel()
                 report(level * dt)
             beyond = time - level * dt
-            final = (
-                self._radau(state, values, level * dt, beyond) if beyond > time * 1e-12 else state
-            )
+            between = beyond > time * _ON_A_STEP
+            final = self._radau(state, values, level * dt, beyond) if between else state
             if not self._sound(final, time):
                 return history
             history.record(time, lines, final, "cnlf", level)
         return history
 
     def _radau(self, state: Array, values: Array, time: float, length: float) -> Array:
-        step = self.radau.step(state, values, time, time + length, 1e-13, 8)
+        end = time + length
+        step = self.radau.step(state, values, time, end, _RADAU_ACCURACY, FIXED_STEP_JACOBIANS)
         return state * np.nan if step is None else step.states[-1]
 
     def _sound(self, state: Array, time: float) -> bool:
         """Whether to go on from this state."""
         lines, history = self.lines, self.history
         scale = np.abs(lines.jet(state)).max()
-        if not scale < 1e100:
+        if not scale < _UNSTABLE:
             history.failure = (
                 f"the solution blows up by t = {time:.6g}, or leap-frog is unstable for it. Take a "
                 "smaller dt, or leave scheme and dt out to tell which"

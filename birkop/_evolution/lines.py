@@ -25,6 +25,9 @@ from .._symbolic.program import Program, stack
 from .dynamics import Dynamics
 from .time_form import T, X
 
+_TAIL_LENGTH = 3  # coefficients; more than one, since symmetry can make every other one zero
+_ROUNDING = 1e-15  # of a panel's series; differentiating would amplify coefficients below it
+
 
 class Lines:
     """`Dynamics` on a mesh. States are rows of `size` unknowns, and `count` rows collocate."""
@@ -156,13 +159,14 @@ class Lines:
 
     def tails(self, pieces: Pieces) -> Array:
         """The size of each panel's last coefficients."""
-        return np.abs(pieces.coef[:, max(self.element.size - 3, 1) :]).max(axis=1, initial=0)
+        first = max(self.element.size - _TAIL_LENGTH, 1)
+        return np.abs(pieces.coef[:, first:]).max(axis=1, initial=0)
 
     def state_of(self, pieces: Pieces) -> Array:
         """Unknowns for a function that the mesh resolves, through the derivatives of its series."""
         element, grid = self.element, gauss_grid(self.element.length, DOUBLE)
         coef = grid.to_series(pieces.samples(grid.nodes, self.edges))
-        coef = Pieces(self.edges, coef, DOUBLE).chopped(np.abs(coef).max(axis=1) * 1e-15).coef
+        coef = Pieces(self.edges, coef, DOUBLE).chopped(np.abs(coef).max(axis=1) * _ROUNDING).coef
         series = np.zeros((self.panels, element.jets, element.length), self.dtype)
         for k in range(element.jets):
             series[:, k, : coef.shape[1]] = coef

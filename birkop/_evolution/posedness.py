@@ -14,6 +14,11 @@ from .dynamics import Dynamics
 from .history import Plan, plain_lines
 from .time_form import T, X
 
+_NEUTRAL = 0.01  # a `growth` within this of zero is neither diffusion nor its reverse
+# Of its maximum; where a coefficient gets so small, an end may need no condition.
+_DEGENERATE = 1e-2
+_DEPENDENT = 1e-13  # a singular value of rows of size 1 that rounding can explain
+
 
 def growth(leading: Array, order: int) -> Array:
     """How fast short waves grow at each node, on a scale from -1 (pure diffusion) to 1."""
@@ -21,8 +26,12 @@ def growth(leading: Array, order: int) -> Array:
     return np.abs(symbol.real) if order % 2 else symbol.real * (order > 0)
 
 
+def diffuses(leading: Array, order: int) -> bool:
+    return bool(growth(leading, order).min() < -_NEUTRAL)
+
+
 def runs_backward(leading: Array, order: int) -> bool:
-    return bool(growth(leading, order).max() > 0.01)
+    return bool(growth(leading, order).max() > _NEUTRAL)
 
 
 def drains(dynamics: Dynamics) -> bool:
@@ -46,7 +55,8 @@ def require_well_posed(dynamics: Dynamics, start: Pieces, end: float) -> None:
     _require_independent(dynamics, end)
     left = _conditions_on_the_left(dynamics)
     signs = np.unique(np.sign((leading * 1j ** (order - 1)).real)) if order % 2 else [1]
-    if left is None or len(signs) > 1 or not np.abs(leading).min() > np.abs(leading).max() * 1e-2:
+    degenerate = not np.abs(leading).min() > np.abs(leading).max() * _DEGENERATE
+    if left is None or len(signs) > 1 or degenerate:
         return
     needed = order // 2 + int(order % 2 and signs[0] < 0)
     if left != needed:
@@ -82,7 +92,7 @@ def _require_independent(dynamics: Dynamics, end: float) -> None:
     rows = lines.jacobian(np.zeros(lines.size), end * 0.618, Program([n.ONE])).condition_rows()
     rows = rows.reshape(dynamics.order, -1)
     rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
-    if np.isfinite(rows).all() and np.linalg.svd(rows, compute_uv=False)[-1] < 1e-13:
+    if np.isfinite(rows).all() and np.linalg.svd(rows, compute_uv=False)[-1] < _DEPENDENT:
         raise IllPosedError(
             "the conditions are not independent: one follows from the others or contradicts them, "
             "so it has to be replaced"

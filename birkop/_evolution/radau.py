@@ -19,7 +19,20 @@ from .._solvers.double_lu import Elimination
 from .._spectral.lagrange import interpolation_matrix
 from .lines import Lines
 
-_ROUNDING = 4e-16
+_ROUNDING = 4e-16  # about two epsilons; no more accuracy than this is asked of Newton's method
+FIXED_STEP_STAGES = 3  # order 5, for steps whose length the user chose
+FIXED_STEP_JACOBIANS = 8  # such a step cannot be shortened, so Newton's method gets more tries
+_MOST_ITERATIONS = 12  # past this, a shorter step or a new Jacobian is likely to be cheaper
+_SLOW_ITERATIONS = 5  # after a step that took more, a new Jacobian is worth its factors
+_SAME_LENGTH = 1e-6  # relative; old factors serve, since the mismatch only slows Newton's method
+_EXACT_LENGTH = 1e-11  # relative; with factors this close, one solve settles a linear problem
+_EXACT_RATIO = 1e-10  # the contraction assumed for that solve: the mismatch, and some rounding
+_FIRST_RATIO = 0.5  # assumed otherwise, until one is measured: the error equals the correction
+_STALLED_RATIO = 0.7  # corrections that shrink more slowly are rounding, or will not converge
+_LINEAR_NOISE = 1e-6  # a linear problem stalls only at rounding, so a generous level is safe
+# A nonlinear stall passes within this factor of the accuracy, or at this level of rounding.
+_STALL_MARGIN, _NONLINEAR_NOISE = 100, 1e-12
+_FARTHEST_GUESS = 2  # lengths of the last step; its polynomial is a poor guess further out
 
 
 class Tableau:
@@ -101,7 +114,7 @@ class Radau:
         guess = plain if self.previous is None else self._extrapolated(self.previous, length)
         constant = self.lines.dynamics.constant_slopes
         # Factorising anew costs far more than a Jacobian does.
-        if not constant and (self.iterations > 5 or not self._fits(length)):
+        if not constant and (self.iterations > _SLOW_ITERATIONS or not self._fits(length)):
             self.jacobian = None
         while True:
             if self.jacobian is None:
@@ -121,7 +134,7 @@ class Radau:
             self.jacobian, guess = None, plain if states is guess else states
 
     def _fits(self, length: float) -> bool:
-        return abs(length - self.length) <= 1e-6 * length
+        return abs(length - self.length) <= _SAME_LENGTH * length
 
     def _factorise(self, length: float) -> None:
         assert self.jacobian is not None
@@ -132,7 +145,7 @@ class Radau:
 
     def _extrapolated(self, previous: Step, length: float) -> Array:
         times = self.tableau.times
-        ahead = 1 + times * min(length / previous.length, 2)
+        ahead = 1 + times * min(length / previous.length, _FARTHEST_GUESS)
         return interpolation_matrix(times, ahead, DOUBLE) @ previous.states
 
     def _newton(
@@ -141,8 +154,9 @@ class Radau:
         """The last states that were an improvement, and whether they solve the equations."""
         lines, method, count = self.lines, self.tableau, len(times)
         at_nodes, best, last = lines.jet(states).reshape(count, -1), states, np.inf
-        exact = lines.dynamics.constant_slopes and abs(length - self.length) <= 1e-11 * length
-        for iteration in range(1, 13):
+        linear = lines.dynamics.constant_slopes
+        exact = linear and abs(length - self.length) <= _EXACT_LENGTH * length
+        for iteration in range(1, _MOST_ITERATIONS + 1):
             self.iterations = iteration
             defect = lines.rate(states, times) - method.slopes[1:] @ (at_nodes - values) / length
             rows = method.forward @ np.concatenate([defect, -lines.constraints(states, times)], 1)
@@ -155,11 +169,11 @@ class Radau:
             scale = max(np.abs(at_nodes).max(), np.abs(values).max(), 1e-300)
             size = np.abs(at_nodes - before).max() / scale
             ratio = size / last
-            if not ratio < 0.7:  # at rounding level, corrections stop shrinking
-                noise = 1e-6 if lines.dynamics.constant_slopes else max(accuracy * 100, 1e-12)
+            if not ratio < _STALLED_RATIO:  # at rounding level, corrections stop shrinking
+                noise = _LINEAR_NOISE if linear else max(accuracy * _STALL_MARGIN, _NONLINEAR_NOISE)
                 return (states, True) if size <= noise else (best, False)
             if iteration == 1:
-                ratio = 1e-10 if exact else 0.5
+                ratio = _EXACT_RATIO if exact else _FIRST_RATIO
             if size * ratio / (1 - ratio) <= max(accuracy, _ROUNDING):
                 return states, True
             # With one stage the Jacobian is exact, so even the first correction is to be trusted.

@@ -10,12 +10,17 @@ from .dynamics import spaced
 from .lines import Lines
 
 MOST_PANELS = 256
+_NARROWEST_AT_START = 1e-4  # of the domain; stops bisection at a singularity of the initial data
+_KINK_WEIGHT = 1e-3  # roughly the share of slope times width that a kink leaves in a tail
+# Of the allowed tail; splitting these too trades panels for fewer remeshings.
+_SOON_TOO_LARGE = 0.02
+_PANELS_PER_MERGE = 6  # one edge in this many must go, to pay for new tables and factors
 
 
 def fitted(lines: Lines, start: Pieces, allowed: float) -> Lines:
     """A mesh that resolves the initial data, but for their singularities."""
     edges = lines.edges
-    narrowest = (edges[-1] - edges[0]) * 1e-4
+    narrowest = (edges[-1] - edges[0]) * _NARROWEST_AT_START
     edges = spaced(edges, _corners(start, allowed), narrowest)
     while True:
         lines = lines.on(edges)
@@ -29,7 +34,7 @@ def _corners(start: Pieces, allowed: float) -> Array:
     inner, slope = start.edges[1:-1], start.derivative()
     reach = np.minimum(start.half[1:], start.half[:-1])
     jumps = [np.abs(p(inner, "right") - p(inner, "left")) for p in (start, slope)]
-    return inner[jumps[0] + jumps[1] * reach * 1e-3 > allowed]
+    return inner[jumps[0] + jumps[1] * reach * _KINK_WEIGHT > allowed]
 
 
 def split(lines: Lines, excess: Array, narrowest: float) -> Array:
@@ -38,7 +43,7 @@ def split(lines: Lines, excess: Array, narrowest: float) -> Array:
     if not (wide & (excess > 1)).any() or lines.panels >= MOST_PANELS:
         return lines.edges
     middles = lines.edges[:-1] + lines.half
-    return np.sort(np.append(lines.edges, middles[wide & (excess > 0.02)]))
+    return np.sort(np.append(lines.edges, middles[wide & (excess > _SOON_TOO_LARGE)]))
 
 
 def merged(lines: Lines, pieces: Pieces, allowed: float) -> Array:
@@ -58,4 +63,4 @@ def merged(lines: Lines, pieces: Pieces, allowed: float) -> Array:
     for i in np.argsort(lines.half[:-1] + lines.half[1:], kind="stable") + 1:
         if spare[i]:
             spare[i - 1] = spare[i + 1] = False
-    return edges[~spare] if 6 * spare.sum() >= lines.panels else edges
+    return edges[~spare] if _PANELS_PER_MERGE * spare.sum() >= lines.panels else edges

@@ -23,9 +23,18 @@ from .trajectory import Trajectory
 
 SCHEMES = {"radau": stepping.march, "cnlf": leapfrog.march}
 _HALF_THE_DIGITS = 1e-8
-_FINEST = 1e-13
-_LEVELS = 3
+_FINEST = 1e-13  # the least relative error to aim at, since rounding adds up over the steps
+_LEVELS = 3  # checking marches at most; each costs more than the one before
 _NO_DIGIT = 0.2  # an estimate is twice the difference that was measured
+_GOAL_MARGIN = 10  # local errors add up, so the first march aims this far below the target
+_LOOSEST_GOAL = 1e-4  # leaves a march room to take slack, however large tol is
+_LEVEL_GAIN = 30  # each level's goal is this much smaller, so that the difference is the error
+_CHECKING_HEADROOM = 10  # a check may aim this far below _FINEST, to stay the better march
+_LEAST_PROGRESS = 3  # a level that cuts the error by less shows that more of them will not help
+_OUT_OF_REACH = 30  # times the target; too far to make up, once a check has lost resolution too
+# A given n or dt may beat tol by far, so its one check starts from this goal, and gains this.
+_LOOSEST_GIVEN_GOAL, _GIVEN_GAIN = 1e-9, 100
+_LEAST_SCALE = 1e-3  # of the overall peak; early frames of a start from rest are measured by it
 
 
 class Run:
@@ -34,7 +43,7 @@ class Run:
     def __init__(self, dynamics: Dynamics, start: Pieces, times: Array, tol: float | None) -> None:
         self.dynamics, self.start, self.times, self.tol = dynamics, start, times, tol
         self.target = tol or _HALF_THE_DIGITS
-        self.goal = min(max(self.target / 10, _FINEST), 1e-4)
+        self.goal = min(max(self.target / _GOAL_MARGIN, _FINEST), _LOOSEST_GOAL)
 
     def _march(self, plan: Plan, scheme: str = "radau", times: Array | None = None) -> History:
         times = self.times if times is None else times
@@ -47,19 +56,20 @@ class Run:
 
     def _finer(self, history: History, goal: float, level: int) -> History:
         times = np.array([frame.time for frame in history.frames])
-        return self._march(Plan(max(goal, _FINEST / 10), level=level), times=times)
+        return self._march(Plan(max(goal, _FINEST / _CHECKING_HEADROOM), level=level), times=times)
 
     def automatic(self) -> Trajectory:
         """March at ever higher levels, until the next one confirms the target."""
         history, goal, before = self._march(Plan(self.goal)), self.goal, math.inf
         for level in range(1, _LEVELS + 1):
             self._require_complete(history)
-            goal /= 30
+            goal /= _LEVEL_GAIN
             finer = self._finer(history, goal, level)
             self._require_complete(finer)
             errors = self._errors(history, finer)
             worst = float(self._relative(history, errors).max(initial=0))
-            hopeless = worst > before / 3 or finer.lost is not None and worst > 30 * self.target
+            stalled = worst > before / _LEAST_PROGRESS
+            hopeless = stalled or finer.lost is not None and worst > _OUT_OF_REACH * self.target
             if worst <= max(self.target, _FINEST) or hopeless or level == _LEVELS:
                 break
             history, before = finer, worst
@@ -79,7 +89,7 @@ class Run:
         return self._wrap(history, errors)
 
     def _deferred(self, history: History) -> Callable[[], Array]:
-        goal = min(self.goal, 1e-9) / 100
+        goal = min(self.goal, _LOOSEST_GIVEN_GOAL) / _GIVEN_GAIN
         return cache(lambda: self._errors(history, self._finer(history, goal, 1)))
 
     def _errors(self, history: History, finer: History) -> Array:
@@ -97,7 +107,8 @@ class Run:
     def _relative(self, history: History, errors: Array) -> Array:
         """Errors over the largest |u| up to their time, which a decayed solution cannot spoil."""
         peaks = [self.start.peak()] + [frame.pieces.peak() for frame in history.frames]
-        return errors / np.maximum(np.maximum.accumulate(peaks)[1:], max(peaks) * 1e-3 + 1e-300)
+        least = max(peaks) * _LEAST_SCALE + 1e-300
+        return errors / np.maximum(np.maximum.accumulate(peaks)[1:], least)
 
     def _require_complete(self, history: History) -> None:
         if history.failure:

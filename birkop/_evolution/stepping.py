@@ -1,8 +1,10 @@
-"""March through time by Radau steps, choosing the steps and the mesh on the way."""
+"""March through time by Radau steps, choosing the steps and the mesh on the way.
+
+`pace` has the rules for the steps' lengths, and `tolerances` those for the errors allowed.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,13 +16,44 @@ from . import posedness, remeshing
 from .dynamics import Dynamics
 from .history import History, Plan, plain_lines, starting_point
 from .lines import Lines
-from .radau import Radau, Step
+from .pace import PATIENCE, Pace
+from .radau import FIXED_STEP_JACOBIANS, FIXED_STEP_STAGES, Radau, Step
+from .tolerances import Tolerances
 
-_NOISE = 2e-14  # of the largest |u| so far; no tolerance goes below this
-_LOOSEST = 1e-3  # the tail, relative to max |u|, at which resolution counts as lost for good
-_HUGE = 1e150
-_OPENING = 12  # steps after a rough start that are taken on trust
-_PATIENCE = 400  # steps worth spending on ripples that rough data leave in a wave equation
+_STAGES, _CHECKING_STAGES = 5, 7  # orders 9 and 13, so that a higher level can check level 0
+_SAME_STOP = 1e-13  # of the whole time; the survey's edges and the outputs round differently
+_BEFORE_JUMP = 16 * DOUBLE.eps  # of t; a step ends this early, to sample the data on its own side
+_FORCING_MARGIN = 10  # rate times duration ignores decay, so it overstates u from rest
+_PEAK_FROM_REST = 1e-7  # of the expected size; gives rounding a level while u is still zero
+# An implicit Euler step is crude, so it needs little accuracy; but it has nothing to fall back on.
+_EULER_ACCURACY, _EULER_JACOBIANS = 1e-9, 30
+
+_LOCAL = 8  # an error that peaks this far above its mean belongs to a place, as at a jump
+_FAST_FILTERS = 4  # each pass takes more of the slow modes out of a defect, and costs a solve
+_DAMPING_STEPS = 3  # a fast wave can take a few steps to go, and each shows only its part
+_INTERIOR = 0.9  # of the domain; a defect outside it is put down to the conditions
+
+# The narrowest panel, as a share of the domain. Diffusion soon widens the layers of a rough start.
+_NARROWEST_DIFFUSIVE = 1e-10
+_NARROWEST_SMOOTH = 1e-5  # without diffusion, a front that outruns this is taken for a shock
+_NARROWEST_ROUGH = 0.02  # panels that follow a travelling kink need steps as short as they are
+_MERGE_EVERY = 8  # steps; trades the cost of looking against that of spare panels
+
+_HUGE = 1e150  # |u| whose square is about to overflow
+_LEAST_STEP = 64 * DOUBLE.eps  # of t; the stages of a shorter step are hardly distinct floats
+_LEAST_FIRST_STEP = 1e-30  # of the first output time; ends the retreat at t = 0
+_STALL_STEPS, _STALL_GAIN = 1000, 1e-3  # at such a gain in time, doubling it takes 1e6 steps
+# A failure is called blow-up after this growth of |u| and this many steps. It sets only the words.
+_BLOW_UP_GROWTH, _BLOW_UP_STEPS = 100, 20
+
+_RATION_EVERY = 24  # steps; time for the length to answer to the last change of slack
+_RECOVERING = 2  # steps that have grown by this factor since then need no help
+_SMALL_CHANGE = 0.01  # of |u| in a step; below it, ripples set the length and the solution does not
+# The `Pace.cost` at which a digit is given up. These trade time against accuracy.
+_COSTLY_SMOOTH = 30  # with no sign of roughness, where the short steps may be needed
+_COSTLY_TIGHT = 2  # with roughness, while there are digits to spare
+_COSTLY_LOOSE = 100  # with roughness, once few digits are left
+_CHEAP = 0.25  # a digit is taken back; well below the others, so that slack does not flicker
 
 
 class _Stopped(Exception):
@@ -30,15 +63,18 @@ class _Stopped(Exception):
 def march(
     dynamics: Dynamics, start: Pieces, times: Array, plan: Plan, report: Callable[[float], None]
 ) -> History:
-    """The solution at each of the positive, increasing `times`."""
+    """The solution at each of the positive, increasing `times`.
+
+    Steps land on the outputs and on the data's jumps; without `dt`, on their narrow features too.
+    """
     marcher = _Marcher(dynamics, start, times, plan, report)
-    schedule = dynamics.schedule
+    schedule, near = dynamics.schedule, times[-1] * _SAME_STOP
     marks = schedule.breaks if plan.dt else schedule.edges
-    apart = np.abs(marks[:, None] - times).min(axis=1) > times[-1] * 1e-13
+    apart = np.abs(marks[:, None] - times).min(axis=1) > near
     outputs = set(times.tolist())
     try:
         for stop in np.union1d(times, marks[apart & (marks > 0) & (marks < times[-1])]).tolist():
-            jump = np.abs(schedule.breaks[1:-1] - stop).min(initial=np.inf) <= times[-1] * 1e-13
+            jump = np.abs(schedule.breaks[1:-1] - stop).min(initial=np.inf) <= near
             marcher.reach(stop, bool(jump))
             if stop in outputs:
                 marcher.record()
@@ -52,10 +88,22 @@ def march(
 class _Marcher:
     """The state of one march.
 
-    Data that are rough, or do not meet the conditions, start a transient with no shortest time
-    scale. The *opening* steps, after t = 0 and after each jump in the data, therefore have a least
-    length and are not tested: what they miss has decayed by the next output. Where nothing decays,
-    `slack` loosens the tolerances instead. Either way the next level measures the damage.
+    A step must be solved, be accurate in time, and be resolved in space. Rough data can make that
+    impossible. Where they diffuse, the opening excuses the errors; where nothing decays, slack
+    loosens the tolerances instead. Either way the next level measures the damage.
+
+    Attributes
+    ----------
+    state, values : ndarray
+        The unknowns at `time`, and u at the nodes.
+    scale, first_scale, expected : float
+        max |u| now and at t = 0; and, for a start from rest, a guess at what it will be.
+    diffusive, draining : bool
+        Whether short waves decay somewhere, and whether ripples leave through an end.
+    dropped : float
+        The size of the waves that the steps have wiped out, which counts as error.
+    change : float
+        How far the last step moved u, relative to its size.
     """
 
     radau: Radau
@@ -72,20 +120,19 @@ class _Marcher:
     ) -> None:
         self.dynamics, self.start, self.times, self.plan = dynamics, start, times, plan
         self.report, self.history = report, History()
-        self.stages = 3 if plan.dt else 7 if plan.level else 5
-        self.time, self.steps, self.slack, self.leeway = 0.0, 0, 1.0, 1.0
-        self.scale = self.peak = self.first_scale = float(start.peak())
-        self.diffusive, self.expected, self.dropped = False, 0.0, 0.0
-        self.draining = False
+        self.stages = FIXED_STEP_STAGES if plan.dt else _CHECKING_STAGES if plan.level else _STAGES
+        self.time, self.steps = 0.0, 0
+        self.scale = self.first_scale = float(start.peak())
+        self.allowed, self.pace = Tolerances(plan.goal, self.scale), Pace(times, plan)
+        self.diffusive, self.draining, self.expected, self.dropped = False, False, 0.0, 0.0
         self.checked: LinearSystem | None = None
         lines = plain_lines(dynamics, plan)
         if plan.n is None:
-            lines = remeshing.fitted(lines, start, self._allowed_tail(self.scale))
+            lines = remeshing.fitted(lines, start, self.allowed.for_tail(self.scale))
         self._use(lines)
-        if not self.peak:  # a start from rest has no size of its own to measure errors by
-            self.expected = self._forcing() / 10
-            self.peak = self.expected * 1e-7
-        self.wanted = times[-1] / 16
+        if not self.scale:  # a start from rest has no size of its own to measure errors by
+            self.expected = self._forcing() / _FORCING_MARGIN
+            self.allowed.peak = self.expected * _PEAK_FROM_REST
         self._open()
 
     def _forcing(self) -> float:
@@ -96,12 +143,11 @@ class _Marcher:
         return max(float(np.abs(part[np.isfinite(part)]).max(initial=0)) for part in parts)
 
     def _open(self) -> None:
-        following = self.times[self.times > self.time][:1] - self.time
-        self.horizon = float(following.sum())
-        self.shortest = self.horizon * max(self.plan.goal, 1e-12) ** 0.6
-        self.opened, self.opening, self.rough = self.time, _OPENING, False
-        self.checkpoint, self.milestone = (self.steps, 0.0), (self.steps, self.time)
-        self.radau.previous, self.attempt = None, (0.0, 0.0)
+        """Start afresh, at t = 0 or after a jump in the data."""
+        self.pace.open(self.time)
+        self.radau.previous = None
+        self.rationed_step, self.rationed_length = self.steps, 0.0
+        self.milestone_step, self.milestone_time = self.steps, self.time
 
     def _use(self, lines: Lines) -> None:
         """Move the solution to a mesh."""
@@ -113,14 +159,6 @@ class _Marcher:
         self.lines: Lines = lines
         self.radau = Radau(lines, self.stages)
 
-    def _allowed(self, share: float, scale: float) -> float:
-        relative = min(self.plan.goal * self.slack * self.leeway * share, _LOOSEST)
-        return max(relative * scale, _NOISE * max(share, 1) * max(self.peak, scale), 1e-300)
-
-    def _allowed_tail(self, scale: float) -> float:
-        """Ripples that the steps do not follow need no resolving either."""
-        return self._allowed(0.1 * min(self.slack, 30), scale)
-
     def record(self) -> None:
         self.history.record(self.time, self.lines, self.state, "radau", self.steps, self.dropped)
 
@@ -128,12 +166,9 @@ class _Marcher:
         """Step to `stop`. If the data jump there, sample them only on either side."""
         longest = (stop - self.time) / max(self.plan.level, 1)
         while self.time < stop:
-            remaining = stop - self.time
-            count = math.ceil(
-                remaining / (self.plan.dt or min(self.wanted, longest)) * (1 - 1e-9) - 1e-6
-            )
-            end = stop if count <= 1 else self.time + remaining / count
-            if self._try(end * (1 - 16 * DOUBLE.eps * (jump and end == stop))):
+            end = self.pace.next_end(self.time, stop, longest)
+            at_jump = jump and end == stop
+            if self._try(end * (1 - _BEFORE_JUMP * at_jump)):
                 self.time = end
                 self._review()
                 self.report(end)
@@ -142,22 +177,12 @@ class _Marcher:
 
     def _try(self, end: float) -> bool:
         """Take one step, or else change whatever stood in its way."""
-        length, radau = end - self.time, self.radau
-        if length <= max(self.time * 64 * DOUBLE.eps, self.times[0] * 1e-30):
+        length = end - self.time
+        if length <= max(self.time * _LEAST_STEP, self.times[0] * _LEAST_FIRST_STEP):
             raise _Stopped(self._singular())
         if self.diffusive and not self.plan.dt:
-            # The earlier an error in a rough transient, the more of it decays by the output.
-            self.rough |= self.opening > 0 and length <= self.shortest * 30
-            self.leeway = max(self.horizon / (end - self.opened) / 8, 1) if self.rough else 1
-        accuracy = max(self.plan.goal * self.slack * self.leeway**0.5 / 2000, 1e-15)
-        tries = 8 if self.plan.dt else 1
-        step = radau.step(self.state, self.values, self.time, end, min(accuracy, 1e-7), tries)
-        self._check_direction()
-        untested = bool(self.plan.dt)
-        if step is None and self.opening == _OPENING and (untested or self._is_shortest(length)):
-            # A sudden start changes the Jacobian too much for the stages to share one.
-            step = Radau(self.lines, 1).step(self.state, self.values, self.time, end, 1e-9, 30)
-            untested = True
+            self.allowed.leeway = self.pace.leeway(length, end)
+        step, tested = self._solve(end)
         if step is None:
             self._retreat(length)
             return False
@@ -165,25 +190,32 @@ class _Marcher:
         if scale > _HUGE:
             raise _Stopped(f"the solution blows up: |u| passes {_HUGE:g} at t = {end:.6g}")
         size = max(scale, self.scale, 0 if self.diffusive else self.expected)
-        if not untested and not self._accurate(step, size):
+        if tested and not self._accurate(step, size):
             return False
         if self.plan.n is None and not self._resolved(step, size):
             return False
-        if self.plan.level and not (self.diffusive or self.draining or untested):
-            self.dropped = max(self.dropped, 3 * self._damped())  # it can take a few steps
+        waves_last = not (self.diffusive or self.draining)
+        if self.plan.level and tested and waves_last:
+            self.dropped = max(self.dropped, _DAMPING_STEPS * self._damped())
         self.change = float(np.abs(step.values[-1] - self.values).max()) / (size or 1)
         self.state, self.values, self.scale = step.states[-1], step.values[-1], scale
-        self.peak, self.steps = max(self.peak, scale), self.steps + 1
-        radau.previous, self.opening = step if len(step.states) > 1 else None, self.opening - 1
+        self.allowed.peak = max(self.allowed.peak, scale)
+        self.radau.previous = step if len(step.states) > 1 else None
+        self.steps += 1
+        self.pace.steps_since_opened += 1
         return True
 
-    def _is_shortest(self, length: float) -> bool:
-        return length <= self.shortest * 1.001
-
-    def _shorten(self, length: float, factor: float) -> None:
-        self.wanted = length * factor
-        if self.opening > 0 and not self._is_shortest(length):
-            self.wanted = max(self.wanted / 3, self.shortest)
+    def _solve(self, end: float) -> tuple[Step | None, bool]:
+        """The step, or None if Newton's method fails; and whether its error is to be tested."""
+        fixed, span = bool(self.plan.dt), (self.state, self.values, self.time, end)
+        tries = FIXED_STEP_JACOBIANS if fixed else 1
+        step = self.radau.step(*span, self.allowed.for_newton(), tries)
+        self._check_direction()
+        cannot_shorten = fixed or self.pace.is_shortest(end - self.time)
+        if step is None and not self.pace.steps_since_opened and cannot_shorten:
+            # A sudden start changes the Jacobian too much for the stages to share one.
+            return Radau(self.lines, 1).step(*span, _EULER_ACCURACY, _EULER_JACOBIANS), False
+        return step, not fixed
 
     def _retreat(self, length: float) -> None:
         """Newton's method has failed."""
@@ -192,16 +224,18 @@ class _Marcher:
                 f"the step from t = {self.time:.6g} did not converge. The solution may blow up "
                 "there; otherwise take a smaller dt, or leave dt out"
             )
-        self._shorten(length, 1 / 3)
-        self.shortest, self.radau.previous = min(self.shortest, self.wanted), None
+        self.pace.retreat(length)
+        self.radau.previous = None
 
     def _check_direction(self) -> None:
+        """Read from each new Jacobian whether the equation diffuses; stop if it runs backward."""
         jacobian, order = self.radau.jacobian, self.dynamics.order
         if jacobian is None or jacobian is self.checked:
             return
         self.checked, leading = jacobian, self.lines.leading(jacobian)
-        self.diffusive = posedness.growth(leading, order).min() < -0.01
+        self.diffusive = posedness.diffuses(leading, order)
         if self.steps and posedness.runs_backward(leading, order):
+            # That Jacobian was taken at a guess, so ask the accepted state.
             leading = self.lines.leading(self.lines.jacobian(self.state, self.time))
             if posedness.runs_backward(leading, order):
                 raise _Stopped(
@@ -211,30 +245,35 @@ class _Marcher:
 
     def _accurate(self, step: Step, scale: float) -> bool:
         """Test a step's local error, and choose the next length."""
-        defect = self.radau.defect(step, self.state, self.values, self.time)
+        pace, defect = self.pace, self.radau.defect(step, self.state, self.values, self.time)
         if self.diffusive and self.radau.previous is None:
             defect = self.radau.slow_part(defect)  # a step is right to damp the rest
         errors, self.defect = np.abs(defect), defect
-        # The estimate is of order s and the step of order 2s - 1, so it may well exceed the goal.
-        excess = errors.max() / self._allowed(20, scale)
-        factor = 0.85 * max(excess, 1e-9) ** (-1 / (self.stages + 1))
-        if not excess <= 1:
-            spread = errors.mean(axis=1) @ self.lines.half / self.lines.half.sum()
-            local = spread < errors.max() / 8 or not self.first_scale
-            if self.opening > 0 and self._rippled(step, errors / scale, local):
+        excess = errors.max() / self.allowed.for_step(scale)
+        if excess <= 1:
+            pace.accept(step.length, excess, self.stages)
+            return True
+        if pace.opening:
+            mean = errors.mean(axis=1) @ self.lines.half / self.lines.half.sum()
+            local = mean < errors.max() / _LOCAL or not self.first_scale
+            if self._rippled(step, errors / scale, local):
                 return False
-            if (
-                self.opening > 0
-                and (local or self.rough and not self.diffusive)
-                and self._is_shortest(step.length)
-            ):
+            excused = local or pace.rough and not self.diffusive
+            if excused and pace.is_shortest(step.length):
                 return True
-            self._shorten(step.length, max(factor, 0.1))
+        pace.reject(step.length, excess, self.stages)
+        return False
+
+    def _rippled(self, step: Step, errors: Array, local: bool) -> bool:
+        """See whether the errors are ripples not worth following, and if so take slack for them."""
+        error, place = float(errors.max()), float(self.lines.nodes.ravel()[errors.argmax()])
+        ripple = None if self.diffusive else self.pace.settle_for_ripples(step.length, error, local)
+        self.pace.note_failure(step.length, error)
+        if ripple is None:
             return False
-        if factor > 1.5:  # a smaller gain does not pay for new factors
-            self.wanted = max(self.wanted, step.length * min(factor, 5))
-        elif factor < 0.92:
-            self.wanted = step.length * factor * 0.9
+        self.draining = local and posedness.drains(self.dynamics)
+        self.allowed.admit(ripple)
+        self.history.lost = self.history.lost or (self.time, place)
         return True
 
     def _damped(self) -> float:
@@ -244,65 +283,52 @@ class _Marcher:
         end is a mismatch with the conditions, and would have spread over the domain.
         """
         lines, fast = self.lines, self.defect
-        for _ in range(4):
+        for _ in range(_FAST_FILTERS):
             fast = fast - self.radau.slow_part(fast)
         sizes, half = np.abs(fast), lines.half.sum()
-        inside = np.abs(lines.nodes - lines.edges[0] - half) < 0.9 * half
+        inside = np.abs(lines.nodes - lines.edges[0] - half) < _INTERIOR * half
         return float(max(sizes[inside].max(), sizes.mean(axis=1) @ lines.half / half))
 
-    def _rippled(self, step: Step, errors: Array, local: bool) -> bool:
-        """See whether shorter steps gain too little, and if so loosen the tolerances to suit."""
-        error, place = float(errors.max()), float(self.lines.nodes.ravel()[errors.argmax()])
-        (length, before), self.attempt = self.attempt, (step.length, error)
-        affordable = min(self.times[-1] / _PATIENCE, self.horizon / 4) / 2**self.plan.level
-        if self.diffusive or self.rough or not (local or error < 0.1):
-            return False
-        if step.length > affordable / (1 if local else 16):  # a fast smooth wave is worth more
-            return False
-        order = math.inf
-        if step.length < length / 1.5:
-            order = math.log(max(before, error) / error) / math.log(length / step.length)
-        if order > 3 and not self._is_shortest(step.length):
-            return False
-        self.rough, self.wanted, self.shortest = True, affordable, affordable
-        self.draining = local and posedness.drains(self.dynamics)
-        expected = error * (affordable / step.length) ** min(order, 1)
-        self.slack = max(self.slack, 2 * min(expected, _LOOSEST) / (self.plan.goal * 20))
-        self.history.lost = self.history.lost or (self.time, place)
-        return True
-
     def _resolved(self, step: Step, scale: float) -> bool:
-        """Test a step's tails, and refine the mesh if they are too large."""
-        lines = self.lines
+        """Test a step's tails. Split the panels that fail or, if none can be split, take slack."""
+        lines, allowed = self.lines, self.allowed.for_tail(scale)
         tails = lines.tails(lines.pieces(step.states[-1]))
-        if tails.max() <= self._allowed_tail(scale):
+        if tails.max() <= allowed:
             return True
-        # Narrow panels that follow a travelling kink would need steps as short as they are.
-        share = 1e-10 if self.diffusive else 0.02 / 2**self.plan.level if self.rough else 1e-5
-        narrowest = lines.half.sum() * share
-        edges = remeshing.split(lines, tails / self._allowed_tail(scale), narrowest)
+        edges = remeshing.split(lines, tails / allowed, lines.half.sum() * self._narrowest())
         if len(edges) > len(lines.edges):
             self._use(lines.on(edges))
             return False
-        if self.opening > 0 and self.diffusive and lines.panels < remeshing.MOST_PANELS:
+        will_smooth = self.pace.opening and self.diffusive
+        if will_smooth and lines.panels < remeshing.MOST_PANELS:
             return True
-        while tails.max() > self._allowed_tail(scale):
+        while tails.max() > self.allowed.for_tail(scale):
             self._loosen(float(lines.nodes[tails.argmax()].mean()))
         return True
 
+    def _narrowest(self) -> float:
+        """The share of the domain below which a panel is not split."""
+        if self.diffusive:
+            return _NARROWEST_DIFFUSIVE
+        return _NARROWEST_ROUGH / 2**self.plan.level if self.pace.rough else _NARROWEST_SMOOTH
+
     def _loosen(self, place: float) -> None:
+        """Give up a digit because of what happens at `place`, or stop if none is left."""
         self.history.lost = self.history.lost or (self.time, place)
-        if self.plan.goal * self.slack * 0.1 >= _LOOSEST:
+        if self.allowed.exhausted:
             raise _Stopped(self._singular())
-        self.slack *= 10
+        self.allowed.loosen()
 
     def _roughest(self) -> float:
         slopes = np.abs(self.lines.jet(self.state, self.dynamics.order)).ravel()
         return float(self.lines.nodes.ravel()[slopes.argmax()])
 
     def _singular(self) -> str:
+        """Why the march has come to a halt."""
         place = f"t = {self.time:.6g}, near x = {self._roughest():.4g}"
-        if self.scale > 100 * self.first_scale and self.scale > self.peak / 2 and self.steps > 20:
+        grown = self.scale > _BLOW_UP_GROWTH * self.first_scale
+        near_peak = self.scale > self.allowed.peak / 2
+        if grown and near_peak and self.steps > _BLOW_UP_STEPS:
             return f"the solution blows up at {place}, where |u| has reached {self.scale:.2g}"
         return (
             f"resolution is lost at {place}: the solution forms or carries a jump or another "
@@ -312,31 +338,30 @@ class _Marcher:
 
     def _review(self) -> None:
         """After a step: coarsen the mesh, and see that the march is getting somewhere."""
-        if self.plan.n is None and self.steps % 8 == 0 and self.opening <= 0:
-            allowed = max(self._allowed_tail(self.scale) / 100, self.peak * _NOISE / 8)
+        if self.plan.n is None and self.steps % _MERGE_EVERY == 0 and not self.pace.opening:
+            allowed = self.allowed.for_merging(self.scale)
             edges = remeshing.merged(self.lines, self.lines.pieces(self.state), allowed)
             if len(edges) < len(self.lines.edges):
                 self._use(self.lines.on(edges))
         if self.plan.dt:
             return
-        if self.steps >= self.milestone[0] + 1000:
-            if self.time - self.milestone[1] < (self.time - self.opened) * 1e-3:
+        if self.steps >= self.milestone_step + _STALL_STEPS:
+            if self.time - self.milestone_time < (self.time - self.pace.opened) * _STALL_GAIN:
                 raise _Stopped(self._singular())
-            self.milestone = self.steps, self.time
-        if not self.diffusive and self.steps >= self.checkpoint[0] + 24:
+            self.milestone_step, self.milestone_time = self.steps, self.time
+        if not self.diffusive and self.steps >= self.rationed_step + _RATION_EVERY:
             self._ration()
 
     def _ration(self) -> None:
         """Give up small ripples that would take too many steps, and tighten once they are gone."""
-        needed = self.times[-1] / self.wanted / (_PATIENCE << self.plan.level)
-        stuck = self.wanted < 2 * self.checkpoint[1] and self.change < 0.01
-        if self.rough or self.history.lost is not None:
-            tight = self.plan.goal * self.slack < 1e-4
-            hurry = needed > 100 or needed > 2 and tight
+        pace, cost = self.pace, self.pace.cost
+        stuck = pace.wanted < _RECOVERING * self.rationed_length and self.change < _SMALL_CHANGE
+        if pace.rough or self.history.lost is not None:
+            costly = cost > (_COSTLY_TIGHT if self.allowed.tight else _COSTLY_LOOSE)
         else:
-            hurry = needed > 30 and self.steps > _PATIENCE and self.dynamics.order > 0
-        if stuck and hurry:
+            costly = cost > _COSTLY_SMOOTH and self.steps > PATIENCE and self.dynamics.order > 0
+        if stuck and costly:
             self._loosen(self._roughest())
-        elif needed < 0.25:
-            self.slack = max(self.slack / 10, 1)
-        self.checkpoint = self.steps, self.wanted
+        elif cost < _CHEAP:
+            self.allowed.tighten()
+        self.rationed_step, self.rationed_length = self.steps, pace.wanted
