@@ -16,6 +16,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Scalar = Any
 
+# A series with more terms for each point is faster by cosines than by its recurrence.
+COSINES_PER_POINT = 8
+
 
 class SingularMatrix(ArithmeticError):
     """Elimination met a zero pivot. Callers restate this in the user's terms."""

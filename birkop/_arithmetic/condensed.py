@@ -9,7 +9,7 @@ import numpy as np
 from .base import Array
 from .lapack import BandedLU
 
-_LARGEST_INVERSE = 1e8
+_LARGEST_INVERSE = 1e8  # past this, eliminating a block first would cost half the digits
 
 
 class Resonant(ArithmeticError):

@@ -7,11 +7,13 @@ from fractions import Fraction
 
 from .._errors import PrecisionWarning, warn
 
+_ROUNDED_DIGITS = 15  # a computed float nearly always prints with this many; a typed one rarely
+
 
 def looks_rounded(value: float) -> bool:
     """Whether the float has 15 or more significant digits, which people rarely type."""
     mantissa = repr(float(value)).partition("e")[0]
-    return len(mantissa.replace("-", "").replace(".", "").strip("0")) >= 15
+    return len(mantissa.replace("-", "").replace(".", "").strip("0")) >= _ROUNDED_DIGITS
 
 
 def as_typed(value: float) -> Fraction:

@@ -11,12 +11,14 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from .base import Arithmetic, Array, Factors, LinearMap, Scalar
+from .base import COSINES_PER_POINT, Arithmetic, Array, Factors, LinearMap, Scalar
 from .condensed import CondensedLU, Resonant
 from .lapack import BandedLU, DenseLU
 
 _FEWEST_CONDENSED = 400  # panels
 _LARGEST_COSINE_MATRIX = 20_000  # entries; past this an FFT is faster
+_FEW_POINTS = 64  # with more, the recurrence's array operations outweigh the cost of its loop
+_LARGEST_EXTENDED_TABLE = 20_000  # entries; past this, sines in long double take too long
 
 
 def _sech(values: Any) -> Any:
@@ -143,7 +145,8 @@ class Double(Arithmetic):
 
     def chebval(self, coef: Array, rows: Array, points: Array) -> Array:
         length = coef.shape[1]
-        if len(points) < 64 and length > 8 * len(points) and np.all(np.abs(points) <= 1):
+        few = len(points) < _FEW_POINTS and length > COSINES_PER_POINT * len(points)
+        if few and np.all(np.abs(points) <= 1):
             # Few points: sum cosines at once instead of looping over a long recurrence.
             cosines = np.cos(np.arccos(np.abs(points))[:, None] * np.arange(length))
             cosines[:, 1::2] *= np.sign(points)[:, None]
@@ -170,7 +173,7 @@ class Double(Arithmetic):
 def _cosine_table(denominator: int) -> Array:
     """cos(pi k / denominator) for k = 0 .. denominator, as sines so that it is exactly odd."""
     # Some builds of NumPy have a sine that is several ulps off, which would show as noise.
-    kind = np.longdouble if denominator < 20_000 else np.float64
+    kind = np.longdouble if denominator < _LARGEST_EXTENDED_TABLE else np.float64
     step = np.arccos(kind(-1)) / (2 * denominator)
     return np.sin(np.arange(denominator, -denominator - 1, -2) * step).astype(float)
 

@@ -15,6 +15,13 @@ from .pieces import Pieces, merge_edges, spacing
 from .roots import noise_level, roots, zeros
 from .subdivide import Target
 
+_SAME_END = 4  # spacings of floats; domains that differ by less are one but for rounding
+_SIGN_MARGIN = 4  # a piece must stand this far above the noise to have a sign
+# Noise levels per coefficient. Generous, since a numerator is often a derivative.
+_COMMON_ROOT_NOISE = 32
+_STEEP = 30  # an operand this large can give a function of it features between the nodes
+_MOST_CENTRES = 200  # places to probe around; bounds the cost for an operand that oscillates
+
 
 def lower_precision(*arithmetics: Arithmetic) -> Arithmetic:
     return min(arithmetics, key=lambda ar: (ar.dps or 0, ar.bits))
@@ -27,7 +34,7 @@ def common_mesh(operands: list[Pieces]) -> tuple[list[Pieces], Array]:
     edges = operands[0].edges
     ends = edges[[0, -1]]
     for other in operands[1:]:
-        if (np.abs(other.edges[[0, -1]] - ends) > spacing(ends, ar).max() * 4).any():
+        if (np.abs(other.edges[[0, -1]] - ends) > spacing(ends, ar).max() * _SAME_END).any():
             a, b, c, d = (float(end) for end in (*ends, *other.edges[[0, -1]]))
             raise ProblemError(
                 f"these functions have different domains, [{a}, {b}] and [{c}, {d}]; "
@@ -79,7 +86,7 @@ def _split_by_sign(pieces: Pieces) -> tuple[Pieces, Array]:
 
 
 def _signs(pieces: Pieces, noise: Scalar) -> Array:
-    return np.where(pieces.coef[:, 0] < 0, -1, 1) * (pieces.bounds > noise * 4)
+    return np.where(pieces.coef[:, 0] < 0, -1, 1) * (pieces.bounds > noise * _SIGN_MARGIN)
 
 
 def absolute(pieces: Pieces) -> Pieces:
@@ -106,8 +113,7 @@ def without_common_roots(numerator: Pieces, denominator: Pieces) -> list[Pieces]
     top, bottom = (operand.on(edges) for operand in operands)
     length = max(top.coef.shape[1], bottom.coef.shape[1])
     coef = np.stack([pad(top.coef, length, ar), pad(bottom.coef, length, ar)], axis=1)
-    # Generous, because the numerator is often a derivative, whose errors are amplified.
-    levels = [noise_level(part) * (32 * length) for part in (top, bottom)]
+    levels = [noise_level(part) * (_COMMON_ROOT_NOISE * length) for part in (top, bottom)]
     slack, shared = (edges[-1] - edges[0]) * (64 * ar.eps) + spacing(found, ar) * 8, False
     for root, lowest, highest in zip(found, top.locate(found - slack), top.locate(found + slack)):
         for row in range(lowest, highest + 1):
@@ -130,7 +136,7 @@ def refuse_poles(numerator: Pieces | None, denominator: Pieces) -> None:
     """
     found = roots(denominator)
     if numerator is not None and len(found):
-        level = noise_level(numerator) * (32 * numerator.coef.shape[1])
+        level = noise_level(numerator) * (_COMMON_ROOT_NOISE * numerator.coef.shape[1])
         found = found[np.abs(numerator(numerator.ar.array(found))) > level]
     if len(found):
         raise ProblemError(
@@ -155,7 +161,7 @@ def composition(
         breaks = merge_edges(breaks, found, ar)
     # Narrow features of the result lie where an operand is zero, largest or smallest.
     shadow = operands[-1].converted(ar.shadow)
-    steep = np.abs(np.stack(end_values(shadow.coef))).max() + shadow.bounds.max() > 30
+    steep = np.abs(np.stack(end_values(shadow.coef))).max() + shadow.bounds.max() > _STEEP
     centres = np.concatenate(
         [ar.to_double(found), roots(shadow.derivative()), shadow.edges[[0, -1]]]
     )
@@ -173,7 +179,7 @@ def composition(
             moved = function(working, *values, last(points) + last.bounds[rows] * (4 * working.eps))
             return np.abs(moved - sample(points, working)) / (4 * working.eps)
 
-    probes = graded_points(centres[: 200 * int(steep)], float(edges[0]), float(edges[-1]))
+    probes = graded_points(centres[: _MOST_CENTRES * int(steep)], float(edges[0]), float(edges[-1]))
     target = Target(sample, breaks, ar.to_double(edges), probes, opaque, name="the result")
     return replace(target, terms=terms if ar.dps and rough_at_roots else None), ar
 

@@ -10,6 +10,11 @@ from .subdivide import Partition, Target, subdivide
 from .survey import SURVEY_SIZE, survey
 
 _DEPTH = 850  # bisections toward a singular end, which is nearly the range of a double
+_USABLE = 1e-3  # a survey with a larger relative error is not worth refining in high precision
+_FINEST_FOR_ONE_PIECE = 40  # the span between breaks over its narrowest panel; past it, keep panels
+_MOST_BREAKS_FOR_ONE_PIECE = 33  # ends included; with more, a failed trial costs too many samples
+_ONE_PIECE_SAVING = 2.5  # a trial needs at least the nodes of even panels, divided by this
+_LONGEST_PIECE = 2200  # nodes; bounds the cost of a trial in high precision
 
 
 def approximate(target: Target, ar: Arithmetic) -> tuple[Pieces, Scalar, float]:
@@ -24,7 +29,7 @@ def approximate(target: Target, ar: Arithmetic) -> tuple[Pieces, Scalar, float]:
         partition = whole
     elif ar.dps:
         edges = merge_edges(breaks, ar.array(partition.edges), ar)
-        usable = _relative_errors(target, partition).max() < 1e-3
+        usable = _relative_errors(target, partition).max() < _USABLE
         partition = subdivide(target, edges, size, ar, 4 * ar.bits * usable)
     pieces = Pieces(partition.edges, partition.coef[0], ar)
     errors = _relative_errors(target, partition)
@@ -50,10 +55,10 @@ def _one_piece_each(
     breaks = ar.to_double(target.breaks)
     owner = np.searchsorted(breaks[1:-1], partition.edges[:-1], "right")
     fineness = (np.diff(breaks)[owner] / np.diff(partition.edges)).max()
-    if fineness > 40 or len(breaks) > 33:
+    if fineness > _FINEST_FOR_ONE_PIECE or len(breaks) > _MOST_BREAKS_FOR_ONE_PIECE:
         return None
     for trial in (32, size // 3, size, 2 * size, 4 * size) if ar.dps else (64, 128, 256, 512):
-        if trial >= SURVEY_SIZE * fineness / 2.5 and trial <= 2200:
+        if trial >= SURVEY_SIZE * fineness / _ONE_PIECE_SAVING and trial <= _LONGEST_PIECE:
             whole = subdivide(target, target.breaks, trial, ar, 0)
             if whole.resolved.all():
                 return whole

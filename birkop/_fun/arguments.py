@@ -11,6 +11,8 @@ from .._arithmetic import DOUBLE, Arithmetic, Array
 from .._errors import ProblemError
 from .language_hook import reader
 
+END_SLACK = 4 * DOUBLE.eps  # relative; a point that rounding put past an end is still inside
+
 
 def as_given(points: Any, exact: bool) -> Array:
     """An array in which a constant expression is still itself: NumPy would make it a float."""
@@ -51,7 +53,7 @@ def clip_to_domain(points: Array, edges: Array, advice: str) -> Array:
     inside = (points >= a) & (points <= b)
     if np.all(inside):
         return points
-    slack = max(abs(a), abs(b)) * (4 * DOUBLE.eps)
+    slack = max(abs(a), abs(b)) * END_SLACK
     near = np.asarray((points >= a - slack) & (points <= b + slack))
     if not near.all():
         raise ProblemError(

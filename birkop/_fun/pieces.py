@@ -11,6 +11,10 @@ from .._arithmetic import Arithmetic, Array, Scalar
 from .._spectral import series
 from .._spectral.grid import gauss_grid, to_reference
 
+_SHORT_SERIES = 128  # coefficients; up to here, looking for a tail to drop saves too little
+_JUMP_NOISE = 1000  # epsilons; generous, since an end value adds up every coefficient's error
+_SAME_EDGE = 8  # spacings of floats; edges any closer are one point computed in two ways
+
 
 class Pieces:
     """`coef[i]` is the series on [edges[i], edges[i + 1]], padded with zeros. Never mutated."""
@@ -44,7 +48,7 @@ class Pieces:
     @cached_property
     def significant(self) -> Array:
         """`coef` without a long tail that cannot change a value."""
-        if self.coef.shape[1] <= 128 or self.ar.dps:
+        if self.coef.shape[1] <= _SHORT_SERIES or self.ar.dps:
             return self.coef
         tails = np.cumsum(np.abs(self.coef[:, ::-1]), axis=1)[:, ::-1]
         matters = (tails > tails[:, :1] * (self.ar.eps / 4)).any(axis=0)
@@ -124,7 +128,7 @@ class Pieces:
     def rough_edges(self, derivatives: int = 1) -> Array:
         """Which interior edges have a jump in the value or in one of the first derivatives."""
         rough = np.zeros(len(self) - 1, bool)
-        noise = np.full(len(self), self.bounds.max() * self.ar.eps * 1000)
+        noise = np.full(len(self), self.bounds.max() * self.ar.eps * _JUMP_NOISE)
         for k in range(derivatives + 1):
             left, right = series.end_values(self.derivative(k).coef)
             rough |= np.abs(right[:-1] - left[1:]) > noise[:-1] + noise[1:]
@@ -150,7 +154,7 @@ def merge_edges(edges: Array, more: Array, ar: Arithmetic) -> Array:
     if not len(more):
         return edges
     more = np.sort(more[(more > edges[0]) & (more < edges[-1])])
-    slack = spacing(more, ar) * 8
+    slack = spacing(more, ar) * _SAME_EDGE
     above = np.searchsorted(edges, more)
     distinct = (edges[above] - more > slack) & (more - edges[above - 1] > slack)
     distinct[1:] &= more[1:] - more[:-1] > slack[1:]

@@ -17,6 +17,16 @@ _SPLIT = -0.0048  # off centre, so that a symmetric function's root is not on th
 _FAINT = 1e-10  # of a series' size; below it, double precision may not tell where the roots are
 _BESIDE = 0.0937  # of a half-width; a function that stays at zero for so long is flat
 _HIGHEST_MULTIPLICITY = 16
+_NEAR_AXIS = 0.1  # an eigenvalue further from the real axis is not tried as a root
+_ROOT_SCATTER = 1e-3  # how far off [-1, 1] rounding may move a root of low multiplicity
+_BOUND_MARGIN = 1e-9  # keeps a series that only just reaches zero from being ruled out
+_STRAIGHT = 100  # a slope that varies by less than one part in this many marks a plain crossing
+_LONGEST_POLISH = 0.01  # of a half-width; a longer Newton step would head for another root
+_MAYBE_MULTIPLE = 1e-2  # of its bound; a slope so small at a root earns the test for multiplicity
+_CUSP_WIDTH = 1e-12  # of the domain; a piece so narrow is taken to come from bisection to a cusp
+# Such a piece has a root if it dips by this factor, to within this many times the noise.
+_CUSP_DIP, _CUSP_NOISE = 16, 256
+_SHORTEST_FLAT = 1e-9  # of the domain; a narrower stretch at zero is a cusp's tip, not a flat
 
 
 def roots(pieces: Pieces) -> Array:
@@ -63,8 +73,9 @@ def zeros(pieces: Pieces) -> Array:
     reach = np.abs(pieces.edges[rows]) / pieces.half[rows] + 4
     zero = values <= slopes * reach * ar.eps + levels[rows]
     # The last piece before a cusp is not resolved, so it only comes near zero.
-    bounds, tiny = pieces.bounds[rows], pieces.half[rows] < pieces.half.sum() * 1e-12
-    zero |= tiny & (values < np.minimum(bounds / 16, slopes * reach * (64 * ar.eps) + noise * 256))
+    bounds, tiny = pieces.bounds[rows], pieces.half[rows] < pieces.half.sum() * _CUSP_WIDTH
+    nearly_zero = slopes * reach * (64 * ar.eps) + noise * _CUSP_NOISE
+    zero |= tiny & (values < np.minimum(bounds / _CUSP_DIP, nearly_zero))
     return np.sort(_to_domain(pieces, rows[zero], local[zero]))
 
 
@@ -95,7 +106,8 @@ def _to_domain(pieces: Pieces, rows: Array, local: Array) -> Array:
 def _candidates(pieces: Pieces, noise: Scalar) -> tuple[Array, Array]:
     """Pieces and reference coordinates of the nearly real roots."""
     ar, coef = pieces.ar, pieces.significant
-    possible = (pieces.bounds > noise) & (np.abs(coef[:, 0]) * 2 <= pieces.bounds * (1 + 1e-9))
+    reaches_zero = np.abs(coef[:, 0]) * 2 <= pieces.bounds * (1 + _BOUND_MARGIN)
+    possible = (pieces.bounds > noise) & reaches_zero
     rows, found = [], []
     for row in np.flatnonzero(possible):
         local = _nearly_real_roots(coef[row], noise, ar)
@@ -127,18 +139,18 @@ def _faint_stretches(coef: Array) -> list[Array]:
     faint = np.abs(chebyshev.chebval((edges[:-1] + edges[1:]) / 2, coef)) < _FAINT
     stretches = edges[np.flatnonzero(np.diff(np.r_[False, faint, False]))].reshape(-1, 2)
     slopes = chebyshev.chebval(stretches @ [[1, 0.5, 0], [0, 0.5, 1]], chebyshev.chebder(coef))
-    straight = np.ptp(slopes, axis=1) < np.abs(slopes[:, 1]) / 100
+    straight = np.ptp(slopes, axis=1) < np.abs(slopes[:, 1]) / _STRAIGHT
     return list(stretches[~straight])
 
 
 def _series_roots(coef: Array, floor: float) -> list[float]:
     coef = series.chop(coef[None], np.array(floor), DOUBLE)[0]
-    if len(coef) == 1 or 2 * abs(coef[0]) > np.abs(coef).sum() + 1e-9:
+    if len(coef) == 1 or 2 * abs(coef[0]) > np.abs(coef).sum() + _BOUND_MARGIN:
         return []
     if len(coef) <= _LONGEST:
         found = chebyshev.chebroots(coef)
-        found = found[(np.abs(found.imag) < 0.1) & (np.abs(found.real) < 1 + 1e-3)]
-        real = np.abs(found.imag) < 1e-3
+        found = found[(np.abs(found.imag) < _NEAR_AXIS) & (np.abs(found.real) < 1 + _ROOT_SCATTER)]
+        real = np.abs(found.imag) < _ROOT_SCATTER
         if not real.all():  # rounding scatters a root of high multiplicity far from the axis
             real |= np.abs(chebyshev.chebval(found.real, coef)) < 16 * floor
         return list(found.real[real])
@@ -162,7 +174,7 @@ def _polish(pieces: Pieces, rows: Array, local: Array) -> Array:
         slope, bend = ar.chebval(first, rows, local), ar.chebval(second, rows, local)
         divisor = slope * slope - value * bend
         step = value * slope / np.where(divisor == 0, 1, divisor)
-        trial = ar.array(np.clip(local - np.where(np.abs(step) < 0.01, step, 0), -1, 1))
+        trial = ar.array(np.clip(local - np.where(np.abs(step) < _LONGEST_POLISH, step, 0), -1, 1))
         reached = ar.chebval(coef, rows, trial)
         better = np.abs(reached) < np.abs(value)
         if not better.any():
@@ -180,7 +192,7 @@ def _sharpen_multiple(pieces: Pieces, rows: Array, local: Array, noise: Scalar) 
         jets.append(series.differentiate(jets[-1], ar))
         bounds = np.abs(jets[-1]).sum(axis=1)[rows[active]]
         slopes = np.abs(ar.chebval(jets[-1], rows[active], local[active]))
-        active = active[slopes < bounds * 1e-2]
+        active = active[slopes < bounds * _MAYBE_MULTIPLE]
         if not len(active):
             break
         where = rows[active]
@@ -205,13 +217,13 @@ def _distinct(pieces: Pieces, points: Array, noise: Scalar) -> Array:
     a, b = pieces.edges[[0, -1]]
     at_a, at_b = first == a, last == b
     isolated = last - first <= (b - a) * np.where(at_a | at_b, _BESIDE / 2, _BESIDE)
-    flat = np.flatnonzero((pieces.bounds <= noise) & (pieces.half > (b - a) * 1e-9))
+    flat = np.flatnonzero((pieces.bounds <= noise) & (pieces.half > (b - a) * _SHORTEST_FLAT))
     centres = pieces.edges[flat] + pieces.half[flat]
     isolated &= np.searchsorted(centres, first) == np.searchsorted(centres, last)
     for point, direction, side in ((first, -1, "left"), (last, 1, "right")):
         near = pieces.half[pieces.locate(point, side)] * _BESIDE
         # Toward a cusp the pieces shrink to nothing, so look beyond them as well.
-        beside = point + np.stack([near, np.maximum(near, (b - a) * 1e-9)]) * direction
+        beside = point + np.stack([near, np.maximum(near, (b - a) * _SHORTEST_FLAT)]) * direction
         outside = (beside < a) | (beside > b)
         isolated &= (outside | (np.abs(pieces(np.where(outside, point, beside))) > noise)).any(0)
     middle = points[(starts + np.append(starts[1:], len(points))) // 2]

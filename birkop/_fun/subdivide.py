@@ -16,6 +16,20 @@ from .._spectral.series import differentiate, end_values
 
 Sampler = Callable[[Array, Arithmetic], Array]
 
+# A tail is the last sixteenth of a series, and long enough that symmetry cannot hide it.
+_TAIL_PART, _SHORTEST_TAIL = 16, 4
+_NARROWEST = 16  # epsilons of |x|; a narrower panel holds too few floats to be worth splitting
+_PRECISE_PANEL_COST = 64  # divides MAX_PANELS with dps, where every sample is far slower
+_VISIBLE_OFFSET = 64  # half-widths from 0, past which the rounding of nodes is worth correcting
+_COARSE_FLOATS = 1e-6  # a spacing of floats, in half-widths, at which nodes may round onto an edge
+_LARGEST_CORRECTED = 1e-5  # the same spacing, past which a first-order correction is not trusted
+_BISECTION_GAIN = 8  # a tail that bisection lowers by less may be noise
+_WINDOW_GAIN = 16  # and it is noise, if a far smaller window lowers it by less than this
+_FAINT = 1e-5  # of the panel's peak; a larger tail needs stronger evidence to pass as noise
+# Of the panel. The smaller the window, the faster an oscillation that it can tell from noise.
+_FAINT_WINDOW, _LOUD_WINDOW = 2.0**-12, 2.0**-24
+_NARROWEST_WINDOW = 4096  # epsilons of |x|, so that the window's nodes are distinct floats
+
 
 @dataclass
 class Target:
@@ -83,10 +97,10 @@ def subdivide(
             good &= (missed <= slack).all(axis=0)
             error = np.where(missed > slack, missed, error)
         middle = left + (right - left) / 2
-        narrowest = np.maximum(np.abs(middle) * (16 * ar.eps), ar.eps**16)
+        narrowest = np.maximum(np.abs(middle) * (_NARROWEST * ar.eps), ar.eps**16)
         split = ~good & (right - left > narrowest)
         count += int(split.sum())
-        if level == depth or count > MAX_PANELS // (64 if ar.dps else 1):
+        if level == depth or count > MAX_PANELS // (_PRECISE_PANEL_COST if ar.dps else 1):
             split[:] = False
         done = ~split
         finished.append((left[done], fit.coef[:, done], error[:, done], good[done]))
@@ -108,7 +122,7 @@ def _fit(target: Target, left: Array, right: Array, size: int, ar: Arithmetic) -
     points = map_nodes(grid.nodes, left, right)
     offset = np.maximum(np.abs(left), np.abs(right)) / (right - left) * 2
     far = offset.max()
-    if far * ar.eps > 1e-6:  # nodes must not be rounded onto an edge, where a jump may be
+    if far * ar.eps > _COARSE_FLOATS:  # nodes must not be rounded onto an edge, where a jump may be
         inset = (right - left) * offset * (ar.eps / 2)
         points = np.minimum(np.maximum(points, (left + inset)[:, None]), (right - inset)[:, None])
     values = target.sample(points.ravel(), ar).reshape(-1, *points.shape)
@@ -119,13 +133,13 @@ def _fit(target: Target, left: Array, right: Array, size: int, ar: Arithmetic) -
             "check the formula and the domain"
         )
     coef = grid.to_series(values)
-    if not ar.dps and far > 64:
+    if not ar.dps and far > _VISIBLE_OFFSET:
         # On a narrow panel far from 0 the nodes were rounded visibly: move the values back.
         shift = to_reference(points, left[:, None], right[:, None]) - grid.nodes
-        shift[offset * ar.eps > 1e-5] = 0
+        shift[offset * ar.eps > _LARGEST_CORRECTED] = 0
         for _ in range(2):
             coef = grid.to_series(values - grid.to_values(differentiate(coef, ar)) * shift)
-    tail = np.abs(coef[..., -max(4, size // 16) :]).max(axis=-1)
+    tail = np.abs(coef[..., -max(_SHORTEST_TAIL, size // _TAIL_PART) :]).max(axis=-1)
     # A quartile of the slopes: one jump must not pass for a function that is steep all over.
     slopes = np.abs(np.diff(values)) / np.diff(grid.nodes)
     jitter = np.sort(slopes, axis=-1)[..., 3 * size // 4] * offset
@@ -144,17 +158,17 @@ def _noisy(
 ) -> Array:
     """Which panels hold noise: bisection did not help, and a far smaller window is no smoother."""
     bad = fit.tail > rounding
-    stalled = (~bad | (fit.tail > parent_tail / 8)).all(axis=0) & bad.any(axis=0)
+    stalled = (~bad | (fit.tail > parent_tail / _BISECTION_GAIN)).all(axis=0) & bad.any(axis=0)
     stalled &= bad.any(axis=0).reshape(-1, 2)[:, ::-1].ravel()  # a jump spoils one half only
     if not stalled.any():
         return stalled
     tail, width = fit.tail[:, stalled], (right - left)[stalled]
-    faint = (~bad[:, stalled] | (tail <= fit.peak[:, stalled] * 1e-5)).all(axis=0)
+    faint = (~bad[:, stalled] | (tail <= fit.peak[:, stalled] * _FAINT)).all(axis=0)
     start = left[stalled] + width * 0.381966
-    window = width * np.where(faint, 2.0**-12, 2.0**-24)
-    window = np.minimum(np.maximum(window, np.abs(start) * (4096 * ar.eps)), width / 2)
+    window = width * np.where(faint, _FAINT_WINDOW, _LOUD_WINDOW)
+    window = np.minimum(np.maximum(window, np.abs(start) * (_NARROWEST_WINDOW * ar.eps)), width / 2)
     closer = _fit(target, start, start + window, size, ar).tail
-    stalled[stalled] = (~bad[:, stalled] | (closer > tail / 16)).all(axis=0)
+    stalled[stalled] = (~bad[:, stalled] | (closer > tail / _WINDOW_GAIN)).all(axis=0)
     return stalled
 
 

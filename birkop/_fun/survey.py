@@ -15,7 +15,12 @@ from .subdivide import Partition, Target, subdivide
 SURVEY_SIZE = 32
 _PROBES = 8192  # evenly spaced looks at a function that can only be sampled
 _JUMP_DEPTH = 16  # bisections after which a panel that is still rough is searched for a jump
-_MOST_SUSPECTS = 20_000
+_MOST_SUSPECTS = 20_000  # panels; more are taken for noise, and not searched for jumps
+_PRECISE_SUSPECT_COST = 100  # divides that with dps, where each search is longer and slower
+_MOST_PASSES = 4  # one jump can hide another in its panel; each pass samples everything again
+_QUIET = 1e-14  # of the function's size; between noisier panels, a gap proves no jump
+_BREAK_MARGIN = 1e-4  # of a window; keeps it off a known break, which must not be found again
+_ZOOM_NOISE = 16  # epsilons; the weights of a fourth difference add up to this
 
 
 def survey(target: Target, ar: Arithmetic, depth: int, local: bool) -> tuple[Array, Partition]:
@@ -36,7 +41,7 @@ def survey(target: Target, ar: Arithmetic, depth: int, local: bool) -> tuple[Arr
 
     if not target.opaque:
         return breaks, look(target.seams, depth)
-    for _ in range(4):
+    for _ in range(_MOST_PASSES):
         partition = look(target.seams, _JUMP_DEPTH)
         more = merge_edges(breaks, _rough_points(target, breaks, partition, ar), ar)
         if len(more) == len(breaks):
@@ -55,17 +60,17 @@ def _rough_points(target: Target, breaks: Array, partition: Partition, ar: Arith
     if len(edges) > 2:
         # Bisection can land on the point itself, which leaves both neighbours resolved.
         rough = np.any([Pieces(edges, c, ar.shadow).rough_edges() for c in partition.coef], axis=0)
-        quiet = partition.error <= np.abs(partition.coef).max(axis=(1, 2))[:, None] * 1e-14
+        quiet = partition.error <= np.abs(partition.coef).max(axis=(1, 2))[:, None] * _QUIET
         calm = partition.resolved & quiet.all(axis=0)
         rough &= calm[:-1] & calm[1:] & ~np.isin(edges[1:-1], ar.to_double(breaks))
         widths = np.diff(edges)
         hit, reach = edges[1:-1][rough], np.minimum(widths[:-1], widths[1:])[rough] / 1000
         left, right = np.append(left, hit - reach), np.append(right, hit + 1.3 * reach)
         centres = np.append(centres, hit)
-    if not 0 < len(left) <= _MOST_SUSPECTS // (100 if ar.dps else 1):
+    if not 0 < len(left) <= _MOST_SUSPECTS // (_PRECISE_SUSPECT_COST if ar.dps else 1):
         return breaks[:0]
     above = np.clip(np.searchsorted(breaks, ar.array(centres)), 1, len(breaks) - 1)
-    margin = ar.array((right - left) * 1e-4)
+    margin = ar.array((right - left) * _BREAK_MARGIN)
     left = np.maximum(ar.array(left), breaks[above - 1] + margin)
     right = np.minimum(ar.array(right), breaks[above] - margin)
     low, high = _zoom(target, left, right, (breaks[-1] - breaks[0]) * ar.eps / 1024, ar)
@@ -91,7 +96,8 @@ def _zoom(
         values = np.where(ar.isfinite(values), values, 0)
         steps = np.abs(np.diff(values))
         slope = np.sort(steps, axis=-1)[..., 20] / width * 32
-        noise = (np.abs(values).max(axis=-1) + slope * np.abs(low)) * (16 * ar.eps) + ar.eps**8
+        size = np.abs(values).max(axis=-1) + slope * np.abs(low)
+        noise = size * (_ZOOM_NOISE * ar.eps) + ar.eps**8
         # Once every number in the window is sampled, a first difference pins the jump down.
         last = width <= np.maximum(np.abs(low) * (16 * ar.eps), finest)
         fourth = (np.abs(np.diff(values, 4)) / noise[..., None]).max(axis=0)

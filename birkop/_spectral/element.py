@@ -12,6 +12,7 @@ from .points import Points
 from .series import end_values, integrate, moments
 
 _LARGEST_TABLE = 400_000  # entries; larger elements go through the transforms
+_LARGEST_CACHED = 300  # nodes times functions; a larger element is not kept, to free its tables
 
 
 class Element:
@@ -158,5 +159,5 @@ def element(
     points: Points, size: int, orders: tuple[int, ...], numbers: int, ar: Arithmetic
 ) -> Element:
     """An `Element`, shared between calls if it is small."""
-    small = size * len(orders) <= 300
+    small = size * len(orders) <= _LARGEST_CACHED
     return (_cached_element if small else Element)(points, size, orders, numbers, ar)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Scalar
+from .._arithmetic.base import COSINES_PER_POINT
 
 
 def pad(coef: Array, length: int, ar: Arithmetic) -> Array:
@@ -65,7 +66,7 @@ def end_values(coef: Array) -> tuple[Array, Array]:
 
 def vandermonde(points: Array, length: int, ar: Arithmetic) -> Array:
     """The matrix T_k(points[i]), for k < length."""
-    if not ar.dps and length > 8 * len(points):
+    if not ar.dps and length > COSINES_PER_POINT * len(points):
         table = np.cos(np.arccos(np.minimum(np.abs(points), 1))[:, None] * np.arange(length))
         table[:, 1::2] *= np.sign(points)[:, None]
         return table

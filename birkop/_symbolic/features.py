@@ -27,6 +27,16 @@ _ROUGH_AT_ZERO = ("abs", "sign", "heaviside", "sqrt", "log")
 _LOCALISED = ("exp", "tanh", "sech", "erf", "arctan", "cosh", "sinh")
 _HALVINGS = 2.0 ** -np.arange(1, 800)
 _GENTLE = 30.0  # an argument that varies by less than this hides nothing between 32 nodes
+PLAIN_DEGREE = 16  # a polynomial or a power up to this degree has no narrow feature
+_LOW_POWER = 4  # a higher power can be steep where its base is not
+_MOST_CENTRES = 500  # roots to probe around; bounds the cost for an argument that oscillates
+_SEARCH_DEPTH = 30  # bisections for an argument's series; ends the descent toward a pole
+_REACHABLE = 32  # halvings of the domain; a narrower feature is graded toward beforehand
+_FINEST_GRADING = 3e-14  # of |x|; a narrower panel holds only about a hundred floats
+_UNDERFLOW = -800  # exp of anything below this is zero in double precision
+_ROOT_ERROR = 1e-6  # of the domain; how far a root of a series may be from the function's own
+_NEAR_ORIGIN = 1e-7  # of the domain; a root this near 0 is put there, if the function vanishes at 0
+_SAME_ROOT = 1e4  # epsilons of the domain; a sharpened root this near a break, or 0, is that point
 
 
 def sampler(functions: Sequence[Node]) -> Sampler:
@@ -39,7 +49,7 @@ def describe(functions: Sequence[Node], edges: Array, ar: Arithmetic, name: str)
     functions = [expand(function) for function in functions]
     finder = _Finder(edges, ar, name)
     for node in n.postorder(functions, lambda node: node.degree == np.inf):
-        if node.degree > 16:
+        if node.degree > PLAIN_DEGREE:
             finder.visit(node)
     opaque = any(function.flags & n.OPAQUE for function in functions)
     target = Target(
@@ -97,12 +107,14 @@ class _Finder:
         elif op == "div" or op == "pow" and not n.is_natural(args[1]):
             base = args[op == "div"]
             self.split_at_zeros(base)
-            while base.op == "pow" and n.is_natural(base.args[1]) and base.args[1].value <= 4:
+            while (
+                base.op == "pow" and n.is_natural(base.args[1]) and base.args[1].value <= _LOW_POWER
+            ):
                 base = base.args[0]  # a low power is small just where its base is
             self.look_closely(base, node, relative=True)
             if op == "pow":
                 self.look_closely(args[1], node)
-        elif op == "pow" and args[1].value > 16:
+        elif op == "pow" and args[1].value > PLAIN_DEGREE:
             self.look_closely(n.mul(args[1], args[0]), node)
         elif op == "call" and node.value in _ROUGH_AT_ZERO:
             self.split_at_zeros(args[0])
@@ -158,7 +170,7 @@ class _Finder:
         pieces = self._approximate(node) if node.degree > 1 + relative else None
         if pieces is not None:
             real = pieces.with_coef(pieces.coef.real)
-            self.centres += [roots(real)[:500], roots(real.derivative())[:500]]
+            self.centres += [roots(real)[:_MOST_CENTRES], roots(real.derivative())[:_MOST_CENTRES]]
         # A feature too faint for the survey in double precision still matters at a higher one.
         if self.ar.dps and not relative and (alone := self._approximate(outer)) is not None:
             self.seams = np.append(self.seams, alone.edges)
@@ -167,19 +179,21 @@ class _Finder:
         """Grade toward a feature that is too narrow for bisection to reach."""
         length = float(self.breaks[-1] - self.breaks[0])
         steps = length * _HALVINGS
-        steps = steps[steps > abs(centre) * 3e-14]
-        if len(steps) < 34:
+        steps = steps[steps > abs(centre) * _FINEST_GRADING]
+        if len(steps) < _REACHABLE + 2:
             return
         inward = 1 if centre < self.breaks[0] + length / 2 else -1
-        values = sampler([node])(centre + inward * np.append(0, steps[32:]), self.ar.shadow)[0]
-        if not np.isfinite(values[0]) or (not values[0] if relative else values[0].real < -800):
+        points = centre + inward * np.append(0, steps[_REACHABLE:])
+        values = sampler([node])(points, self.ar.shadow)[0]
+        vanishes = not values[0] if relative else values[0].real < _UNDERFLOW
+        if not np.isfinite(values[0]) or vanishes:
             return  # a pole, which is a break; or nothing to see
         wide = np.abs(values[1:] - values[0]) > (abs(values[0]) if relative else 1)
         if wide.all() and (relative or outer.value in ("exp", "sech")):
             raise _too_narrow(centre)
         if wide[0]:
             self.breaks = merge_edges(self.breaks, self.ar.array([centre]), self.ar)
-            steps = steps[: 33 + int(wide.sum())]
+            steps = steps[: _REACHABLE + 1 + int(wide.sum())]
             self.seams = np.concatenate([self.seams, centre - steps, centre + steps])
 
     def _line(self, node: Node, ar: Arithmetic) -> list[Scalar]:
@@ -192,7 +206,7 @@ class _Finder:
             sampler([node]), self.breaks, self.seams, self.probes(), opaque, 0, self.name
         )
         try:
-            _, partition = survey(target, self.ar, 30, local=True)
+            _, partition = survey(target, self.ar, _SEARCH_DEPTH, local=True)
         except ProblemError:
             # It may be undefined only where another branch applies. If not, sampling the whole
             # function reports it.
@@ -220,14 +234,16 @@ class _Finder:
         """The function's own sign changes near a root of its series, which may be two."""
         shadow = self.ar.shadow
         a, b = shadow.array(self.breaks[[0, -1]])
-        inner = [zero for zero in self._linear_zeros(node) if abs(zero - root) < 1e-6 * (b - a)]
+        reach = _ROOT_ERROR * (b - a)
+        inner = [zero for zero in self._linear_zeros(node) if abs(zero - root) < reach]
         steps = (b - a) * 10.0 ** -np.arange(6, 17)
         near = np.array([root, *inner])[:, None] + np.concatenate([-steps, [0], steps])
         points = np.unique(np.clip(near, a, b))
         values = sample(points, shadow)[0]
         if values.dtype.kind == "c":
             return [root]
-        if abs(root) < 1e-7 * (b - a) and a <= 0 <= b and sample(np.zeros(1), shadow)[0, 0] == 0:
+        near_origin = abs(root) < _NEAR_ORIGIN * (b - a) and a <= 0 <= b
+        if near_origin and sample(np.zeros(1), shadow)[0, 0] == 0:
             return [0.0]
         points, signs = points[values != 0], np.sign(values[values != 0])
         cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)
@@ -266,12 +282,12 @@ class _Finder:
                 if not fb or fa == fb or abs(b - a) <= scale * ar.eps:
                     break
                 step = (fb * (b - a) / (fb - fa)).real
-                if not abs(step) < scale * 1e-6:
+                if not abs(step) < scale * _ROOT_ERROR:
                     break
                 a, fa, b = b, fb, min(max(b - step, self.breaks[0]), self.breaks[-1])
                 fb = sample(ar.array([b]), ar)[0, 0]
-            near = self.breaks[np.abs(self.breaks - b) <= scale * ar.eps * 1e4]
-            result.append(near[0] if len(near) else b * (abs(b) > scale * ar.eps * 1e4))
+            near = self.breaks[np.abs(self.breaks - b) <= scale * ar.eps * _SAME_ROOT]
+            result.append(near[0] if len(near) else b * (abs(b) > scale * ar.eps * _SAME_ROOT))
         return ar.array(result)
 
 
