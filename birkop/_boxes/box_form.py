@@ -17,6 +17,12 @@ from .._symbolic.nodes import Node
 from .box_data import Datum, bind, differentiable, evenly, mapped, place
 from .box_survey import zoom
 
+_SEPARABLE = 1e-13  # a relative variation along the other axes that rounding can explain
+_CONSTANT_WEIGHT = 1e-14  # the same along a side, for a weight of a Robin condition
+_ON_A_SIDE = 1e-6  # of a half-width; a zero this near a side is taken to be on it, and allowed
+_VANISHES = 1e-7  # of the nearby values; `zoom` gets nearer than this to a simple zero
+_ANGLE_ROUNDING = 1e-9  # so that opposite signs never pass as lying in one half-plane
+
 
 class Side(NamedTuple):
     """`value * u + slope * du/ds == data`, where s runs over [-1, 1] along the side's axis."""
@@ -78,7 +84,7 @@ class BoxForm:
         for axis, datum in enumerate(self.second):
             values = np.moveaxis(datum(self.probe(40 if self.dimension == 3 else 200)), axis, 0)
             values = values.reshape(len(values), -1)
-            if (np.abs(values - values[:, :1]) > 1e-13 * np.abs(values[:, :1])).any():
+            if (np.abs(values - values[:, :1]) > _SEPARABLE * np.abs(values[:, :1])).any():
                 raise ProblemError(
                     f"{datum.name} may depend only on {n.AXES[axis]}: the second-order part must "
                     "be a sum of one-dimensional operators. If a common factor is the cause, "
@@ -99,16 +105,16 @@ class BoxForm:
             start[axis] = lines[axis][np.abs(values).argmin()]
             reach = np.eye(self.dimension)[axis] * self.half / 256
             point = zoom(lambda at, a=datum: -np.abs(a.raw(at)), start, reach, self.ends)
-            inside = np.abs(point[axis] - self.ends[axis]).min() > 1e-6 * self.half[axis]
+            inside = np.abs(point[axis] - self.ends[axis]).min() > _ON_A_SIDE * self.half[axis]
             least = np.abs(datum.raw(list(point[:, None]))).item()
             nearby = np.sort(np.abs(values))[:8].max()
-            if inside and least <= 1e-7 * nearby or not nearby:
+            if inside and least <= _VANISHES * nearby or not nearby:
                 raise ProblemError(
                     f"the operator is not elliptic: {datum.name} vanishes near {place(point)}. "
                     "Choose a box inside which it does not"
                 )
         ordered = np.sort(np.concatenate(angles))
-        if np.diff(ordered, append=ordered[0] + 2 * np.pi).max() <= np.pi + 1e-9:
+        if np.diff(ordered, append=ordered[0] + 2 * np.pi).max() <= np.pi + _ANGLE_ROUNDING:
             raise ProblemError(
                 "the operator is not elliptic: the coefficients of the second derivatives must all "
                 "have one sign or, if complex, lie in one half-plane. Check the signs; for an "
@@ -149,7 +155,7 @@ class BoxForm:
         for weight in (*condition.weights, n.ZERO)[:2]:
             datum = self.datum(weight, f"a weight of robin on the {name} side", normal)
             values = datum(self.on_side(self.probe(64), axis, end)).ravel()
-            if np.abs(values - values[0]).max() > 1e-14 * abs(values[0]):
+            if np.abs(values - values[0]).max() > _CONSTANT_WEIGHT * abs(values[0]):
                 raise ProblemError(
                     f"in robin's a u + b u' = c, only c may vary along the {name} side; a and b "
                     "that vary are not supported"

@@ -11,6 +11,7 @@ from .._arithmetic import DOUBLE, Array
 from .._spectral.grid import grid, to_reference
 from .._spectral.points import Points
 from .._symbolic import nodes as n
+from .._symbolic.features import PLAIN_DEGREE
 from .._symbolic.nodes import Node
 from . import tensor
 from .box_data import VARIABLES, Datum, evenly, mapped
@@ -21,18 +22,24 @@ _OPAQUE_PROBES = {1: 8192, 2: 512, 3: 80}
 _NOISE = 1e-11  # a smaller relative misfit may be rounding in the function itself
 _WAVES = ("sin", "cos", "real", "imag", "conj")  # functions that have no narrow feature
 _WINDOW = (np.arange(8) - 3.5) / 4
-_OFFSET = 1e-9
+_OFFSET = 1e-9  # of the box; far narrower than any feature that a grid can fit
+_LEVEL_TOP = 0.01  # a relative change over _OFFSET that only a singularity exceeds
+# A window of `zoom` reaches past the last one's spacing, and all of them gain eight digits.
+_ZOOMS, _ZOOM_FACTOR = 15, 3.5
+_RESOLVED_DEGREE = 12  # the first grid of the ladder holds such a polynomial exactly
+_TAIL_MARGIN = 20  # a misfit within this factor of the tails is ordinary truncation
+_POLE_GROWTH = 100  # zooming in raises the misfit by more than this only at a pole
 
 
 def zoom(score: Callable[..., Array], start: Array, reach: Array, ends: Array) -> Array:
     """Climb to the highest score within about `reach` of a point, without touching the sides."""
     point = np.array(start, float)
-    for _ in range(15):
+    for _ in range(_ZOOMS):
         low, high = np.maximum(point - reach, ends[:, 0]), np.minimum(point + reach, ends[:, 1])
         lines = [
             (a + b) / 2 + (b - a) / 2 * _WINDOW[: 8 if b > a else 1] for a, b in zip(low, high)
         ]
-        point, reach = _best(score(lines), lines), reach / 3.5
+        point, reach = _best(score(lines), lines), reach / _ZOOM_FACTOR
     return point
 
 
@@ -49,7 +56,7 @@ class Survey:
         flags = datum.node.flags
         self.rough = bool(flags & n.ROUGH)
         self.active = [k for k, w in enumerate(self.widths) if w and flags & VARIABLES[k].flags]
-        if datum.node.degree <= 12 or not self.active:
+        if datum.node.degree <= _RESOLVED_DEGREE or not self.active:
             self.active = []
             return
         count = (_OPAQUE_PROBES if flags & n.OPAQUE else _PROBES)[len(self.active)]
@@ -68,7 +75,7 @@ class Survey:
         for k, axis in grids.items():
             coef = np.moveaxis(axis.to_series(np.moveaxis(coef, k, -1)), -1, k)
         tails = [tensor.profiles(coef)[k][-max(sizes[k] // 4, 2) :].sum() for k in self.active]
-        expected = 20 * sum(tails) + _NOISE * size
+        expected = _TAIL_MARGIN * sum(tails) + _NOISE * size
 
         def misfit(lines: list[Array], values: Array | None = None) -> Array:
             local = [
@@ -85,7 +92,7 @@ class Survey:
                 top = zoom(misfit, foot, self.reach, self.ends)
                 if self._bounded(top):
                     spots += [top, foot]
-                elif misfit(list(top[:, None])) < 100 * probed.max():  # a jump, and not a pole
+                elif misfit(list(top[:, None])) < _POLE_GROWTH * probed.max():  # a jump
                     spots.append(foot)
         return next((spot for spot in spots if misfit(list(spot[:, None])) > expected), None)
 
@@ -105,7 +112,7 @@ class Survey:
         """Whether this is a feature of some width, and not a singularity that no grid can fit."""
         inward = np.where(point > self.ends.mean(axis=1), -1, 1) * self.widths * _OFFSET
         here, near = (self.datum.raw(list(p[:, None])).item() for p in (point, point + inward))
-        return math.isfinite(abs(here)) and abs(here - near) <= 0.01 * abs(here)
+        return math.isfinite(abs(here)) and abs(here - near) <= _LEVEL_TOP * abs(here)
 
 
 def _arguments(root: Node) -> Iterator[Node]:
@@ -114,7 +121,7 @@ def _arguments(root: Node) -> Iterator[Node]:
             found: Sequence[Node] = [n.sub(*node.args)]
         elif node.op == "div":
             found = node.args[1:]
-        elif node.op == "pow" and node.degree > 16 or node.op == "source":
+        elif node.op == "pow" and node.degree > PLAIN_DEGREE or node.op == "source":
             found = [arg for arg in node.args if arg.op != "var"]
         else:
             found = node.args if node.op == "call" and node.value not in _WAVES else ()

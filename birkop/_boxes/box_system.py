@@ -21,9 +21,24 @@ from .box_data import Datum, mapped
 from .box_form import BoxForm
 from .separable import AxisCache, Separable
 
-_KRYLOV_ENTRIES = 5 * 10**7
-_MOST_STEPS = 300
+_KRYLOV_ENTRIES = 5 * 10**7  # bounds the memory of GMRES's basis: 400 MB of real numbers
+_MOST_STEPS = 300  # of GMRES between restarts; orthogonalising costs their square
 _SINGULAR = 0.02 / DOUBLE.eps  # a condition number that leaves no digit
+_FEWEST_STEPS = 20  # whatever the memory, since a shorter cycle makes little headway
+_COUPLES = 32 * DOUBLE.eps  # of a coefficient; a smaller remainder is the rounding of its average
+_CLEAR_OF_ZERO = 100  # an eigenvalue this far below the operator's unit spoils the preconditioner
+_TRIAL_SHIFTS = [0.1, 0.37, 1.3]  # in that unit; unround, so that one of them misses the spectrum
+_ACCURACY = 1e-12  # asked of GMRES in one round; refinement supplies the last digits
+_MOST_ROUNDS = 12  # of refinement; a backstop, since it ends when corrections stop halving
+# GMRES may miss its goal in this many rounds, if each still gains this factor.
+_MOST_STALLS, _STALLED_GAIN = 3, 4
+_CONVERGED_MARGIN = 10  # a correction this near the accuracy asked for is the last one needed
+_UNSETTLED = 50  # a last correction above one part in this many shows a singular matrix
+_PLAIN_CONDITION = 1e4  # below it the eigenvalues give the condition well enough, with no solve
+_CONDITION_ACCURACY = 1e-5  # an estimate of the condition needs few digits
+# A singular problem that is detuned this much has a condition near the reciprocal.
+_DETUNING, _DETUNED_CONDITION = 1e-8, 1e7
+
 Term = tuple[Array, int, int]  # a coefficient at the nodes, and its derivative's axis and order
 
 
@@ -93,9 +108,9 @@ class BoxSystem:
             self.axes.append(self.cache(self.points, _plain(table), _plain(weights)))
         self.separable = Separable(self.axes, constant)
         unit = min((table[2, table.shape[1] // 2] for table in tables), key=abs)
-        if self.coupling and self.separable.gap < abs(unit) / 100:
+        if self.coupling and self.separable.gap < abs(unit) / _CLEAR_OF_ZERO:
             # The separable part is singular, which the whole need not be.
-            shifts = _plain(unit * np.array([0.1, 0.37, 1.3]))
+            shifts = _plain(unit * np.array(_TRIAL_SHIFTS))
             trials = {shift: Separable(self.axes, constant - shift) for shift in shifts}
             shift = max(trials, key=lambda shift: trials[shift].gap)
             self.separable = trials[shift]
@@ -186,18 +201,20 @@ class BoxSystem:
             return flat + self._direct(coupled).ravel()
 
         rhs = (rough if self.real else rough.astype(complex)).ravel() / size
-        steps = min(max(_KRYLOV_ENTRIES // rhs.size, 20), _MOST_STEPS)
+        steps = min(max(_KRYLOV_ENTRIES // rhs.size, _FEWEST_STEPS), _MOST_STEPS)
         goal = max(accuracy * float(np.linalg.norm(rhs)), floor / size)
         step, count, converged = gmres(preconditioned, rhs, goal, steps)
         return step.reshape(rough.shape) * size, count, converged
 
-    def solve(self, table: Array, start: Array | None = None, accuracy: float = 1e-12) -> Solved:
+    def solve(
+        self, table: Array, start: Array | None = None, accuracy: float = _ACCURACY
+    ) -> Solved:
         """Solve for a table of data. A `start` saves steps of GMRES."""
         coef = np.zeros(1)
         if start is not None and self.coupling:
             coef = tensor.resized(start, table.shape)
         previous, iterations, stalls = np.inf, 0, 0
-        for _ in range(12):
+        for _ in range(_MOST_ROUNDS):
             residual = table - self.apply(coef) if coef.any() else table
             floor = np.abs(coef).max() * DOUBLE.eps / 2
             step, count, converged = self._correction(residual, accuracy, floor)
@@ -206,15 +223,15 @@ class BoxSystem:
             iterations, stalls = iterations + count, stalls + (not converged)
             if not np.isfinite(size):
                 raise SingularMatrix
-            if not converged and (stalls > 3 or change > previous / 4):
+            if not converged and (stalls > _MOST_STALLS or change > previous / _STALLED_GAIN):
                 raise CouplingTooStrong(Solved(coef, np.inf, iterations))
             if change >= previous / 2:
                 break  # at the noise floor, or not converging
-            if converged and change <= 10 * accuracy * size:
+            if converged and change <= _CONVERGED_MARGIN * accuracy * size:
                 change *= change / previous  # what the next step would be
                 break
             previous = change
-        if change > size / 50:
+        if change > size / _UNSETTLED:
             raise SingularMatrix
         return Solved(coef, float(change), iterations)
 
@@ -224,7 +241,7 @@ class BoxSystem:
         Raises SingularMatrix if that leaves no digit.
         """
         usual = float(np.median(self.weight))
-        if self.solver == "diagonalisation" and usual < 1e4 * self.separable.gap:
+        if self.solver == "diagonalisation" and usual < _PLAIN_CONDITION * self.separable.gap:
             return usual / self.separable.gap
         # Two steps of inverse iteration, from a smooth start that has some of every low mode.
         shape = [min(size - 1, 12) for size in self.sizes]
@@ -232,7 +249,7 @@ class BoxSystem:
         coef.flat[0] = 10
         for _ in range(2):
             values = tensor.on_grid(coef / tensor.peak(coef), [g.nodes for g in self.grids])
-            coef = self.solve(np.pad(values * self.weight, 1), accuracy=1e-5).coef
+            coef = self.solve(np.pad(values * self.weight, 1), accuracy=_CONDITION_ACCURACY).coef
         growth = tensor.peak(coef)
         if growth > _SINGULAR:
             raise SingularMatrix
@@ -252,9 +269,9 @@ class BoxSystem:
 
     def resonates(self) -> bool:
         """Whether GMRES failed because the problem is singular: then a nearby one is nearly so."""
-        nearby = BoxSystem(self.form, self.sizes, self.points, self.cache, 1e-8)
+        nearby = BoxSystem(self.form, self.sizes, self.points, self.cache, _DETUNING)
         try:
-            return nearby.condition() > 1e7
+            return nearby.condition() > _DETUNED_CONDITION
         except CouplingTooStrong:
             return False
 
@@ -271,7 +288,7 @@ def _average(values: Array, keep: int | None) -> Array:
 
 
 def _matters(remainder: Array, whole: Array) -> bool:
-    return bool(np.abs(remainder).max() > 32 * DOUBLE.eps * np.abs(whole).max())
+    return bool(np.abs(remainder).max() > _COUPLES * np.abs(whole).max())
 
 
 def _plain(values: Array) -> Array:

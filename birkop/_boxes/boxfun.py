@@ -11,7 +11,7 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array
 from .._axes import axes
 from .._errors import ProblemError
-from .._fun.arguments import read_points
+from .._fun.arguments import END_SLACK, read_points
 from .._fun.info import Info
 from .._limits import whole_number
 from .._spectral.grid import to_reference
@@ -227,7 +227,7 @@ class BoxFun:
         points, (a, b) = read_points(given, DOUBLE), self._ends[axis]
         if extrapolate:
             return np.asarray(to_reference(points, a, b))
-        slack = max(abs(a), abs(b)) * (4 * DOUBLE.eps)
+        slack = max(abs(a), abs(b)) * END_SLACK
         outside = ~np.asarray((points >= a - slack) & (points <= b + slack))
         if outside.any():
             raise ProblemError(

@@ -24,6 +24,29 @@ _RESOLVED, _NOISE = 8 * DOUBLE.eps, 1e-11  # relative tails: at rounding level, 
 _LADDERS = {2: (16, 32, 64, 128, 256, 512, 1024), 3: (16, 24, 36, 54, 84, 128, 192, 288, 432)}
 _MOST_UNKNOWNS = 128**3
 _CHEAP = {2: 256**2, 3: 54**3}  # unknowns, past which slow convergence is not pursued for long
+# A tail is the last tenth of the degrees, and enough of them that symmetry cannot hide it.
+_TAIL_PART, _SHORTEST_TAIL = 10, 3
+_NEAR_RESONANCE = 1e-10  # of the operator's size; an eigenvalue so small earns an early check
+_CLASH = 1e-6  # of the boundary data; a smaller disagreement at a corner is let pass
+# The checking grid adds a quarter, or this many degrees: a trade of its cost against its lead.
+_FINER_PART, _LEAST_FINER = 4, 4
+_NEARLY_RESOLVED = 100 * DOUBLE.eps  # a tail so small leaves no room for agreement by chance
+# With rough data a rung is trusted to gain only this much, up to this factor on the estimate.
+_ROUGH_GAIN, _MOST_ROUGH_PENALTY = 4, 30
+_WAVE_MARGIN = 9  # the series of exp(i k x) decays past degree k, over a width of order k**(1/3)
+_FLOOR_MARGIN = 10  # noise varies between grids, so a tail or an error this near it counts as noise
+_RIVAL_MARGIN = 4  # enough to measure a rival's error; more would take a larger grid
+_LAGGING = 100  # axes with tails within this factor of the worst are refined along with it
+_NEARLY_HALF_THE_DIGITS = 30 * HALF_THE_DIGITS  # a change overstates the finer grid's error
+_GOOD_ENOUGH = 1e-13  # without tol, a relative error this near rounding is not worth another rung
+_FASTEST_ALGEBRAIC = 300  # a greater gain from one rung is taken for spectral convergence
+_CLASH_MARGIN = 10  # once tails are this far below a clash, it is the clash that sets the error
+# Changes are extrapolated only once they fall this fast and are this small, and so have settled.
+_STEADY_GAIN, _STEADY_CHANGE = 3, 1e-3
+_FUTILE_MARGIN = 10  # the extrapolation is rough, so it must miss the goal by this factor
+# A smaller grid can stand for the truth if its error is this small, or this many roundings.
+_REFERENCE_ERROR, _REFERENCE_ROUNDINGS = 1e-12, 20
+
 Sizes = tuple[int, ...]
 
 
@@ -64,9 +87,8 @@ class Level:
     def tails(self) -> Array:
         """What the highest degrees along each axis contribute, relative to the whole."""
         lines = tensor.profiles(self.solved.coef)
-        return np.array([line[-max(len(line) // 10, 3) :].max() for line in lines]) / (
-            self.peak or 1
-        )
+        tails = [line[-max(len(line) // _TAIL_PART, _SHORTEST_TAIL) :].max() for line in lines]
+        return np.array(tails) / (self.peak or 1)
 
     @property
     def error(self) -> float:
@@ -87,13 +109,14 @@ class BoxSolver:
         """The solution on one grid, with its error still unknown."""
         advance("n = " + " x ".join(map(str, sizes)))
         system = BoxSystem(self.form, sizes, self.points, self.cache)
-        if not system.separable.gap:
+        gap = system.separable.gap
+        if not gap:
             raise SingularMatrix
-        if not system.coupling and system.separable.gap < 1e-10 * np.median(system.weight):
+        if not system.coupling and gap < _NEAR_RESONANCE * np.median(system.weight):
             system.condition()  # raises at a resonance, before any refinement is spent on it
         table, clashes = system.tabulate(self.forcing)
         clash = None
-        if clashes.max() > 1e-6:
+        if clashes.max() > _CLASH:
             index = np.unravel_index(clashes.argmax(), clashes.shape)
             lines = [mapped(g.all_nodes, ends) for g, ends in zip(system.grids, self.form.ends)]
             clash = float(clashes[index]), np.array([line[i] for line, i in zip(lines, index)])
@@ -121,15 +144,17 @@ class BoxSolver:
 
     def measure(self, level: Level, coarser: Level | None = None) -> None:
         """Estimate the truncation error from a grid that is a quarter finer."""
-        finer = self.at(tuple(size + max(size // 4, 4) for size in level.system.sizes), level)
+        sizes = tuple(size + max(size // _FINER_PART, _LEAST_FINER) for size in level.system.sizes)
+        finer = self.at(sizes, level)
         gaps = tensor.magnitudes(tensor.difference(level.solved.coef, finer.solved.coef))
         level.truncation, level.typical = 2 * float(gaps.max()), 2 * float(gaps.mean())
         index = np.unravel_index(gaps.argmax(), gaps.shape)
         local = np.cos(np.pi * np.array(index) / (np.array(gaps.shape) - 1))
         level.worst = self.form.ends.mean(axis=1) + self.form.half * local
-        if coarser is not None and level.tails.max() > 100 * DOUBLE.eps and self._rough:
+        if coarser is not None and level.tails.max() > _NEARLY_RESOLVED and self._rough:
             # With a jump in the data, two grids can agree by chance.
-            slower = min(level.distance(coarser) / 4, 30 * level.truncation)
+            slower = level.distance(coarser) / _ROUGH_GAIN
+            slower = min(slower, _MOST_ROUGH_PENALTY * level.truncation)
             level.truncation = max(level.truncation, slower)
         if level.clash:
             level.worst = level.clash[1]
@@ -169,7 +194,7 @@ class BoxSolver:
         zeroth, needed = form.zeroth(lines), []
         for second, half in zip(form.second, form.half):
             phase = math.sqrt((zeroth / second(lines)).real.max(initial=0)) * half
-            needed.append(phase + 9 * phase ** (1 / 3))
+            needed.append(phase + _WAVE_MARGIN * phase ** (1 / 3))
         sizes = (self.ladder[0],) * form.dimension
         while True:
             more = self._refined(sizes, [k for k, size in enumerate(sizes) if size < needed[k]])
@@ -197,23 +222,25 @@ class BoxSolver:
                 # A small tail that more nodes did not lower is noise in the data.
                 grown = np.greater(sizes, coarser.system.sizes)
                 flat = grown & (level.tails < _NOISE) & (level.tails > coarser.tails / 2)
-                floors = np.where(flat, np.maximum(floors, 10 * level.tails), floors)
+                floors = np.where(flat, np.maximum(floors, _FLOOR_MARGIN * level.tails), floors)
             if rival is not None:
-                goal = max(level.distance(rival) / (level.peak or 1) / 4, _RESOLVED)
+                goal = max(level.distance(rival) / (level.peak or 1) / _RIVAL_MARGIN, _RESOLVED)
             tails = np.where(level.tails > floors, level.tails, 0)
-            lagging = np.flatnonzero(tails > tails.max() / 100).tolist()
+            lagging = np.flatnonzero(tails > tails.max() / _LAGGING).tolist()
             more = self._refined(sizes, lagging or list(range(len(sizes))))
             if more == sizes and lagging:  # those that lag most may be at their limit
                 more = self._refined(sizes, [int(tails.argmax())])
             last = more == sizes or bool(unseen) or self._futile(level, changes, tol)
-            slow = tol is None and self._slow(level, changes) and changes[-1] < 30 * HALF_THE_DIGITS
+            slow = tol is None and self._slow(level, changes)
+            slow = slow and changes[-1] < _NEARLY_HALF_THE_DIGITS
             if last or slow or tails.max() <= goal:
                 self.find_rounding(level)
                 self.measure(level, coarser)
-                enough = max(HALF_THE_DIGITS if slow else goal, 0 if tol else 1e-13) * level.peak
+                wanted = max(HALF_THE_DIGITS if slow else goal, 0 if tol else _GOOD_ENOUGH)
+                enough = wanted * level.peak
                 # Resolved, and no better than the last time: what is left is noise in the data.
                 noise = not lagging and level.truncation > failed / 2
-                done = noise or level.truncation <= max(enough, 10 * level.rounding)
+                done = noise or level.truncation <= max(enough, _FLOOR_MARGIN * level.rounding)
                 if last or done and not level.drifting:
                     level.unseen = unseen and (unseen[0].datum.name, unseen[1])
                     return level
@@ -225,18 +252,21 @@ class BoxSolver:
         if len(changes) < 3 or math.prod(level.system.sizes) < _CHEAP[self.form.dimension]:
             return False
         first, second, third = changes[-3:]
-        return first * third > second**2 / 2 and second < 300 * third
+        return first * third > second**2 / 2 and second < _FASTEST_ALGEBRAIC * third
 
     def _futile(self, level: Level, changes: list[float], tol: float | None) -> bool:
         """Whether even the finest grid would be far from the goal."""
         if level.clash and math.prod(level.system.sizes) >= _CHEAP[self.form.dimension]:
-            return level.tails.max() < level.clash[0] / 10
-        if not self._slow(level, changes) or not changes[-1] < min(changes[-2] / 3, 1e-3):
+            return level.tails.max() < level.clash[0] / _CLASH_MARGIN
+        if not self._slow(level, changes):
+            return False
+        if not changes[-1] < min(changes[-2] / _STEADY_GAIN, _STEADY_CHANGE):
             return False
         steps, sizes = 1, level.system.sizes
         while (more := self._refined(sizes, list(range(len(sizes))))) != sizes:
             steps, sizes = steps + 1, more
-        return changes[-1] * (changes[-1] / changes[-2]) ** steps > 10 * (tol or HALF_THE_DIGITS)
+        at_best = changes[-1] * (changes[-1] / changes[-2]) ** steps
+        return at_best > _FUTILE_MARGIN * (tol or HALF_THE_DIGITS)
 
     def error_of(self, level: Level) -> float:
         """The error of a solution on a grid that the user chose."""
@@ -244,7 +274,8 @@ class BoxSolver:
         if math.prod(sizes) >= _CHEAP[self.form.dimension] and self._unseen(sizes) is None:
             if level.tails.max() <= _RESOLVED:  # resolved, so a far smaller grid may be too
                 best = self.automatic(None, level)
-                if best.error <= max(1e-12 * best.peak, 20 * best.rounding):
+                allowed = max(_REFERENCE_ERROR * best.peak, _REFERENCE_ROUNDINGS * best.rounding)
+                if best.error <= allowed:
                     return level.distance(best) + best.error
             self.measure(level, self.at(tuple(max(size // 2, 2) for size in sizes)))
             return level.error

@@ -20,7 +20,11 @@ from . import tensor
 
 _WORST_EIGENVECTORS = 300.0  # condition; in three dimensions its cube multiplies rounding errors
 _CACHED_ENTRIES = 10**7  # of one matrix for each axis, of which there are three or four
-_BLOCK = 160
+_BLOCK = 160  # a triangular solve with a longer side is halved
+_MIRRORED = 1e-13  # an asymmetry, relative to the largest entry, that rounding can explain
+_SMALLEST_FOLDED = 32  # rows; up to here, splitting into even and odd modes saves too little
+_TRIAL_SHIFTS = (1.1, 3.7, 13.3)  # in units of the operator; unround, so as to miss eigenvalues
+_SAFE_INVERSE = 100  # a scaled inverse below this shows a shift clear of the spectrum
 
 
 class Axis:
@@ -51,7 +55,7 @@ class Axis:
         self.to_table = np.vstack([left, reference.grid.to_values(unit).T, right])
         norms = np.abs(self.to_table).max(axis=1)
         self.shift, scale, inverse = _shifted_inverse(reference, coefficients, weights)
-        mirrored = np.abs(inverse - inverse[::-1, ::-1]).max() < 1e-13 * np.abs(inverse).max()
+        mirrored = np.abs(inverse - inverse[::-1, ::-1]).max() < _MIRRORED * np.abs(inverse).max()
         backward, core, forward = _decompose(inverse[:, 1:-1] * scale, bool(mirrored))
         self.core = core * scale
         self.forward = scipy.linalg.block_diag(1, forward, 1)
@@ -77,14 +81,14 @@ def _shifted_inverse(
     phase = a[len(a) // 2] / abs(a[len(a) // 2])
     # Past the largest c the maximum principle holds, so only an unusual Robin side can resonate.
     scale, found = float(np.median(np.abs(a) + np.abs(b))), []
-    for factor in (1.1, 3.7, 13.3):
+    for factor in _TRIAL_SHIFTS:
         shift = phase * (np.sort((c / phase).real)[-1 - len(c) // 8] + factor * scale)
         matrix = np.vstack([left, rows - shift * jets[:, 0], right])
         norms = np.abs(matrix).max(axis=1)
         factors = DOUBLE.factor(matrix / norms[:, None])
         inverse = factors.solve(np.ascontiguousarray(jets[:, 0]).T, True).T / norms
         found.append((np.abs(inverse[:, 1:-1]).sum(axis=1).max() * scale, shift, inverse))
-        if found[-1][0] < 100:
+        if found[-1][0] < _SAFE_INVERSE:
             break
     _, shift, inverse = min(found, key=lambda trial: trial[0])
     return shift, scale, inverse
@@ -92,7 +96,8 @@ def _shifted_inverse(
 
 def _decompose(matrix: Array, mirrored: bool) -> tuple[Array, Array, Array]:
     """(V, T, W) with V T W the inverse of `matrix`, and W that of V."""
-    values, vectors = _mirrored_eig(matrix) if mirrored and len(matrix) > 32 else _eig(matrix)
+    fold = mirrored and len(matrix) > _SMALLEST_FOLDED
+    values, vectors = _mirrored_eig(matrix) if fold else _eig(matrix)
     try:
         inverse = DOUBLE.factor(vectors).solve(np.eye(len(values)))
         if np.linalg.norm(inverse, axis=1).max() <= _WORST_EIGENVECTORS:

@@ -11,6 +11,10 @@ import scipy.fft
 from .._arithmetic import DOUBLE, Array
 from .._spectral import series
 
+_LONGEST_LINE = 2**13  # points on an axis of a mesh grid; bounds the memory of its table
+_BLOCK_ENTRIES = 2**21  # bounds the memory of the partial sums at scattered points
+_LARGEST_OVERSAMPLED = 2**16  # coefficients; past this, doubling every axis costs too much
+
 
 def along(matrix: Array, tensor: Array, axis: int) -> Array:
     """Apply a matrix to every line of a tensor along one axis."""
@@ -62,10 +66,10 @@ def at_points(coef: Array, columns: Sequence[Array]) -> Array:
     """Values at scattered points, given as one flat array for each coordinate."""
     count = len(columns[0])
     lines, places = zip(*(np.unique(column, return_inverse=True) for column in columns))
-    if 0 < math.prod(map(len, lines)) <= 2 * count and max(map(len, lines)) <= 2**13:
+    if 0 < math.prod(map(len, lines)) <= 2 * count and max(map(len, lines)) <= _LONGEST_LINE:
         return on_grid(coef, lines)[places]  # a mesh grid, which costs far less
     result = np.empty(count, coef.dtype)
-    block = max(2**21 // max(coef[0].size, len(coef)), 1)
+    block = max(_BLOCK_ENTRIES // max(coef[0].size, len(coef)), 1)
     for start in range(0, count, block):
         part = slice(start, start + block)
         first, *others = (
@@ -81,7 +85,7 @@ def at_points(coef: Array, columns: Sequence[Array]) -> Array:
 
 def magnitudes(coef: Array) -> Array:
     """|u| on a Lobatto grid, sides included, fine enough to show most of its maximum."""
-    extra = 2 if coef.size < 2**16 else 1
+    extra = 2 if coef.size < _LARGEST_OVERSAMPLED else 1
     shape = [scipy.fft.next_fast_len(max(extra * (size - 1), 16), True) + 1 for size in coef.shape]
     halved = resized(coef, shape)
     for axis in range(coef.ndim):

@@ -33,6 +33,15 @@ from .spectrum import Spectrum
 
 _CONFIRMED = 1e-3  # the relative disagreement of two resolutions at which a value is not believed
 _CONFIRMED_AT_DEGREE = 0.1  # the same for a degree that the user chose
+_MOST_RETRIES = 4  # each is a whole search, from a shift nearer to the spectrum
+_RETRY_PANELS = 24  # short panels, so that a mode grows by few orders across each
+_FAR = 10  # units of the pencil; from further away, the nearest values look alike
+_STOP_SHORT = 0.1  # the shift stays this share short of a rough value, so as not to pass it
+_GUARDED_LOSS = 1e8  # conditioning that the guard digits absorb with room to spare
+# A value near zero is measured by this share of its gap to others, up to this many units.
+_GAP_SCALE, _UNIT_SCALE = 0.02, 20
+_FEWEST_DIGITS = 8  # half of double precision; fewer are warned about
+_WIDEST_TIE = 1e-6  # relative; however large their errors, values further apart go by distance
 
 
 def eigs(form: Form, k: Any, sigma: Any, mass: Any, size: Any, dps: Any) -> tuple[Array, Modes]:
@@ -68,13 +77,13 @@ def _search(
         return first
     real, unit = not (found.matrices.stiffness.is_complex or sigma.imag), found.matrices.unit
     shift, nearest = sigma, spectra.glimpse(Pencil(form, mass, options.ar), sigma, options.ar)
-    for attempt in range(4):
+    for attempt in range(_MOST_RETRIES):
         step = (nearest - shift).real
-        if real and abs(step) > 10 * unit:
-            shift += step - math.copysign(0.1 * min(abs(step), abs(nearest)) + unit, step)
+        if real and abs(step) > _FAR * unit:
+            shift += step - math.copysign(_STOP_SHORT * min(abs(step), abs(nearest)) + unit, step)
         elif attempt:
             break
-        found, errors = _confirmed(form, mass, options, shift, k, panels=24)
+        found, errors = _confirmed(form, mass, options, shift, k, panels=_RETRY_PANELS)
         values = np.array([complex(pair.value) for pair in found.pairs])
         if _believed(found, errors[0], k, options)[:k].all():
             # Only values beyond the shift are certainly the nearest to sigma too.
@@ -110,7 +119,7 @@ def _confirmed(
         return first, errors
     # What double precision lost to conditioning, high precision loses too.
     lost = max(float(p.value_noise) / _scale(first, p.value) for p in first.pairs) / ar.shadow.eps
-    if lost > 1e8:
+    if lost > _GUARDED_LOSS:
         ar = multi(ar.dps, 8 * math.ceil(math.log10(lost) / 8))
         pencil = Pencil(form, mass, ar)
         mesh = data_mesh([pencil.op, pencil.mass], pencil.edges, ar)
@@ -137,7 +146,7 @@ def _scale(found: Spectrum, value: Any) -> float:
     gaps = sorted(abs(other - complex(value)) for other in values)
     return max(
         abs(complex(value)),
-        min(0.02 * gaps[:4][-1], 20 * found.matrices.unit) or found.matrices.unit,
+        min(_GAP_SCALE * gaps[:4][-1], _UNIT_SCALE * found.matrices.unit) or found.matrices.unit,
     )
 
 
@@ -176,7 +185,7 @@ def _report(
             result,
         )
     worst = max(errors[0][i] / _scale(found, found.pairs[i].value) for i in kept)
-    if options.n is None and worst > ar.number(10) ** -(ar.dps or 8):
+    if options.n is None and worst > ar.number(10) ** -(ar.dps or _FEWEST_DIGITS):
         warn(
             f"the eigenvalues' relative error may be {brief(worst)}, because they are sensitive to "
             "rounding or their modes are singular; modes.errors has each one. Check the conditions "
@@ -192,7 +201,7 @@ def _nearest_first(found: Spectrum, errors: list[Any], sigma: complex) -> list[i
 
     def compare(i: int, j: int) -> int:
         a, b = values[i], values[j]
-        slack = min(errors[i] + errors[j], 1e-6 * abs(a))
+        slack = min(errors[i] + errors[j], _WIDEST_TIE * abs(a))
         for gap in (abs(a - sigma) - abs(b - sigma), a.real - b.real, a.imag - b.imag):
             if abs(gap) > slack:
                 return 1 if gap > 0 else -1

@@ -15,6 +15,21 @@ from .._solvers.estimate import random_signs
 from .pencil import Matrices
 
 _LARGEST_DENSE = 300  # unknowns; past this Arnoldi's method is faster
+_DENSE_PER_PAIR = 5  # unknowns; with fewer, Arnoldi's basis would fill most of the space
+_MOST_RESTARTS = 60  # of Arnoldi's method; values that lag behind are left out, not waited for
+_INFINITE = 1e-14  # of the largest inverse; a smaller one is rounding, and stands for no value
+# sigma may be an eigenvalue, so the shift avoids it: by an unround share of the unit, and of sigma.
+_OFFSET, _RELATIVE_OFFSET = 0.0137, 1e-9
+_MOST_SHIFTS = 4  # each costs a factorisation and a search
+_DROWNING = 1e6  # one inverse this far above the others costs them as many digits
+# The offset then grows by this factor, and to this share of the distance to the second value.
+_OFFSET_GROWTH, _OFFSET_SHARE = 3, 1e-3
+_CLUSTER = 1e-6  # values this close, relative to their size, are polished as one subspace
+_LEAST_SIZE = 1e-6  # of the pencil's unit; gives a size to values that are all near zero
+# The polishing shift is off by this share of the gap, for speed; or of the size, to be regular.
+_GAP_OFFSET, _LEAST_OFFSET = 1e-7, 1e-11
+_NEARLY_REAL = 1e3  # offsets; a real pencil's cluster this near the axis is taken to be real
+MULTIPLE = 4  # values within this many times their noise are one multiple eigenvalue
 
 
 class Pair(NamedTuple):
@@ -28,13 +43,14 @@ class Pair(NamedTuple):
 
 def nearest(matrices: Matrices, sigma: complex, count: int) -> list[Pair]:
     """Up to `count` pairs in double precision, nearest to sigma first. Raises SingularMatrix."""
-    offset = 0.0137 * matrices.unit + 1e-9 * abs(sigma)  # sigma may itself be an eigenvalue
-    for _ in range(4):
+    offset = _OFFSET * matrices.unit + _RELATIVE_OFFSET * abs(sigma)
+    for _ in range(_MOST_SHIFTS):
         shift = sigma - offset
         inverses, vectors = _largest(matrices, DirectSolver(matrices.shifted(shift)), count)
-        if not len(inverses) or abs(inverses[0]) < 1e6 * abs(inverses[: max(count // 2, 2)][-1]):
+        leading = inverses[: max(count // 2, 2)]
+        if not len(leading) or abs(leading[0]) < _DROWNING * abs(leading[-1]):
             break
-        offset = max(3 * offset, 1e-3 / abs(inverses[:2][-1]))  # one of them drowns the others
+        offset = max(_OFFSET_GROWTH * offset, _OFFSET_SHARE / abs(inverses[:2][-1]))
     values = shift + 1 / inverses
     shape = (matrices.stiffness.panels, -1)
     order = np.argsort(np.abs(values - sigma), kind="stable")
@@ -46,7 +62,7 @@ def _largest(matrices: Matrices, solver: DirectSolver, count: int) -> tuple[Arra
     mass = matrices.mass
     shape = (mass.panels, mass.element.width)
     size = shape[0] * shape[1]
-    if size <= max(_LARGEST_DENSE, 5 * count):
+    if size <= max(_LARGEST_DENSE, _DENSE_PER_PAIR * count):
         rows = mass.dense() / solver.norms[:, None]
         inverses, vectors = scipy.linalg.eig(solver.elimination.solve(rows).reshape(size, size))
     else:
@@ -58,13 +74,13 @@ def _largest(matrices: Matrices, solver: DirectSolver, count: int) -> tuple[Arra
         operator = scipy.sparse.linalg.LinearOperator((size, size), apply, dtype=start.dtype)
         try:
             inverses, vectors = scipy.sparse.linalg.eigs(
-                operator, count, v0=start, ncv=min(3 * count + 12, size), maxiter=60
+                operator, count, v0=start, ncv=min(3 * count + 12, size), maxiter=_MOST_RESTARTS
             )
         except scipy.sparse.linalg.ArpackNoConvergence as partial:
             # Confirmation at a second resolution shows whether any that matter are missing.
             inverses, vectors = partial.eigenvalues, partial.eigenvectors
     order = np.argsort(-np.abs(inverses))[:count]
-    order = order[np.abs(inverses[order]) > 1e-14 * np.abs(inverses).max(initial=0)]
+    order = order[np.abs(inverses[order]) > _INFINITE * np.abs(inverses).max(initial=0)]
     return inverses[order], vectors[:, order]
 
 
@@ -78,11 +94,11 @@ def polish(matrices: Matrices, pairs: list[Pair], others: Array) -> list[Pair]:
     free = np.ones(len(pairs), bool)
     for i, value in enumerate(values):
         if free[i]:
-            size = abs(value) + spread + 1e-6 * matrices.unit
-            close = np.abs(everything - value) < 1e-6 * size
+            size = abs(value) + spread + _LEAST_SIZE * matrices.unit
+            close = np.abs(everything - value) < _CLUSTER * size
             members = np.flatnonzero(close[: len(pairs)] & free)
             gap = np.abs(everything[~close] - value).min(initial=size)
-            offset = max(1e-7 * gap, 1e-11 * size)
+            offset = max(_GAP_OFFSET * gap, _LEAST_OFFSET * size)
             try:
                 polished = _polish_cluster(matrices, [pairs[j] for j in members], offset)
             except SingularMatrix:
@@ -114,7 +130,7 @@ def _polish_cluster(matrices: Matrices, cluster: list[Pair], offset: float) -> l
         if step < 2:
             images = each(solver.response, ar.to_double(weighted / solver.norms))
         change, shift = _split(each(solver.response, ar.to_double(rows / unit)), images)
-        size = np.log2(np.abs(change).max() + np.abs(shift).max() / offset * 1e-7 + 1e-300)
+        size = np.log2(np.abs(change).max() + np.abs(shift).max() / offset * _GAP_OFFSET + 1e-300)
         size += ar.log2abs(ar.array([unit]))[0]
         if not size < previous - 1 and step > 1:
             break
@@ -163,7 +179,7 @@ def _starting_subspace(
     rows, mean = ar.to_double(rows), ar.to_double(values).mean()
     if (
         not (matrices.stiffness.is_complex or matrices.mass.is_complex)
-        and abs(mean.imag) < 1e3 * offset
+        and abs(mean.imag) < _NEARLY_REAL * offset
     ):
         rows, mean = np.concatenate([rows.real, rows.imag]), mean.real
     basis = np.linalg.svd(rows, full_matrices=False)[2][:count]
@@ -174,7 +190,7 @@ def _diagonalise(small: Array, noise: Scalar, ar: Any) -> tuple[Array, Array]:
     """The eigenvalues of a cluster, and the rows that combine its basis into their vectors."""
     identity = ar.array(np.eye(len(small)))
     mean = np.trace(small) / len(small)
-    if np.abs(small - identity * mean).max() <= 4 * noise:  # a multiple eigenvalue
+    if np.abs(small - identity * mean).max() <= MULTIPLE * noise:  # a multiple eigenvalue
         return ar.array([mean] * len(small)), identity
     if not isinstance(ar, Multi):
         values, vectors = np.linalg.eig(small.T)

@@ -34,6 +34,9 @@ _METHODS = {
     "preconditioned": schemes.preconditioned,
     "special": schemes.special,
 }
+_TRUSTED_SINGULAR_VALUE = 1e-8  # of the largest; below it, doubles give fewer than half the digits
+_LARGEST_PAPER_NEUMANN = 1100  # nodes; the paper's Neumann basis is dense, so it stops here
+_LARGEST_KEPT_LU = 2048  # nodes; up to here, dense factors are kept for later right-hand sides
 
 
 def read_method(method: Any) -> str:
@@ -126,7 +129,7 @@ class Discretization:
         """
         ar = self._options.ar
         values = np.linalg.svd(ar.to_double(self._matrix), compute_uv=False)
-        if ar.dps and values[-1] < 1e-8 * values[0]:  # doubles have lost the smallest one
+        if ar.dps and values[-1] < _TRUSTED_SINGULAR_VALUE * values[0]:
             try:
                 inverse = self._factors.solve(ar.array(np.eye(len(values))))
             except SingularMatrix:
@@ -182,14 +185,14 @@ class Discretization:
 
     @property
     def _uses_scheme(self) -> bool:
-        paper_neumann = self._surplus and self._collocation.element.size <= 1100
+        paper_neumann = self._surplus and self._collocation.element.size <= _LARGEST_PAPER_NEUMANN
         return (self._method != "birkhoff" or paper_neumann) and self._scheme is not None
 
     @property
     def _uses_solver(self) -> bool:
         size = self._collocation.element.size
         return not self._surplus and not (
-            size > 2048 and fixed_degree.is_matrix_free(self._collocation)
+            size > _LARGEST_KEPT_LU and fixed_degree.is_matrix_free(self._collocation)
         )
 
     @cached_property

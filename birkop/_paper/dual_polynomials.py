@@ -10,6 +10,8 @@ from .._errors import ProblemError
 from .._spectral.grid import grid
 from .._spectral.series import differentiate, end_values, integrate, pad
 
+_SINGULAR_DIGITS = 13  # an inverse with entries this long leaves about three digits of a double
+
 
 class NoBasis(ProblemError):
     """The conditions do not determine the integration constants."""
@@ -91,7 +93,8 @@ def _inverse(square: Array, ar: Arithmetic) -> Array | None:
         inverse = ar.factor(square).solve(ar.array(np.eye(len(square))))
     except SingularMatrix:
         return None
-    return inverse if np.abs(inverse).max() < ar.number(10) ** max(ar.dps or 0, 13) else None
+    largest = ar.number(10) ** max(ar.dps or 0, _SINGULAR_DIGITS)
+    return inverse if np.abs(inverse).max() < largest else None
 
 
 def _node_polynomial(collocation: Collocation) -> Array:
