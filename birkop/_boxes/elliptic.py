@@ -13,7 +13,14 @@ from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._compiler.residuals import flatten
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, ProblemError, warn
 from .._fun.info import Info
-from .._limits import MAX_BOX_N, MAX_BOX_UNKNOWNS, NO_DIGIT, tolerance, whole_number
+from .._limits import (
+    HALF_THE_DIGITS,
+    MAX_BOX_N,
+    MAX_BOX_UNKNOWNS,
+    NO_DIGIT,
+    tolerance,
+    whole_number,
+)
 from .._progress import Task
 from .._spectral.points import PointsOption, choose_points
 from .._symbolic import nodes
@@ -32,7 +39,7 @@ from .box_data import place
 from .box_form import BoxForm
 from .box_system import CouplingTooStrong
 from .boxfun import BoxFun
-from .grid_ladder import HALF_THE_DIGITS, BoxSolver, Level
+from .grid_ladder import BoxSolver, Level
 from .separable import AxisCache
 
 

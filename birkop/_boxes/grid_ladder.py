@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._limits import HALF_THE_DIGITS
 from .._progress import advance
 from .._spectral.points import Points
 from . import tensor
@@ -18,7 +19,6 @@ from .box_survey import Survey
 from .box_system import BoxSystem, CouplingTooStrong, Solved
 from .separable import AxisCache
 
-HALF_THE_DIGITS = 1e-8
 _RESOLVED, _NOISE = 8 * DOUBLE.eps, 1e-11  # relative tails: at rounding level, and perhaps noise
 # Fixed degrees, so that the next right-hand side finds their factors in the cache.
 _LADDERS = {2: (16, 32, 64, 128, 256, 512, 1024), 3: (16, 24, 36, 54, 84, 128, 192, 288, 432)}

@@ -20,7 +20,7 @@ from .._progress import Task
 from .._solvers import driver
 from .._solvers.fixed_degree import check_direct_size
 from .._solvers.panel_sizes import Resolution
-from .._solvers.verdict import brief
+from .._solvers.verdict import brief, promised_error
 from .._symbolic import nodes as n
 from .._symbolic.calculus import act
 from .._symbolic.convert import known
@@ -40,7 +40,6 @@ _STOP_SHORT = 0.1  # the shift stays this share short of a rough value, so as no
 _GUARDED_LOSS = 1e8  # conditioning that the guard digits absorb with room to spare
 # A value near zero is measured by this share of its gap to others, up to this many units.
 _GAP_SCALE, _UNIT_SCALE = 0.02, 20
-_FEWEST_DIGITS = 8  # half of double precision; fewer are warned about
 _WIDEST_TIE = 1e-6  # relative; however large their errors, values further apart go by distance
 
 
@@ -185,7 +184,7 @@ def _report(
             result,
         )
     worst = max(errors[0][i] / _scale(found, found.pairs[i].value) for i in kept)
-    if options.n is None and worst > ar.number(10) ** -(ar.dps or _FEWEST_DIGITS):
+    if options.n is None and worst > promised_error(ar):
         warn(
             f"the eigenvalues' relative error may be {brief(worst)}, because they are sensitive to "
             "rounding or their modes are singular; modes.errors has each one. Check the conditions "

@@ -29,7 +29,7 @@ from .dynamics import Dynamics
 from .posedness import require_well_posed
 from .second_march import SCHEMES, Run
 from .time_form import Rate
-from .trajectory import Trajectory, read_time
+from .trajectory import SAME_TIME, Trajectory, read_time
 
 
 class Evolution:
@@ -171,7 +171,7 @@ def _read_times(times: Any) -> Array:
         if end <= 0:
             raise ProblemError(f"the march starts at t = 0, so times must be positive, got {end:g}")
         values = np.linspace(0, end, 101)
-    if not len(values) or values[0] < 0 or (np.diff(values) <= values[1:] * 1e-12).any():
+    if not len(values) or values[0] < 0 or (np.diff(values) <= values[1:] * SAME_TIME).any():
         raise ProblemError(
             "times must be one final time, or an increasing list of times from t = 0 on; got "
             + np.array2string(values, threshold=8)

@@ -14,6 +14,7 @@ from .._fun import algebra
 from .._fun.fun import Fun
 from .._fun.info import Info
 from .._fun.pieces import Pieces
+from .._limits import HALF_THE_DIGITS
 from .._progress import Task
 from .._symbolic.nodes import OPAQUE
 from . import leapfrog, stepping
@@ -22,7 +23,6 @@ from .history import History, Plan
 from .trajectory import Trajectory
 
 SCHEMES = {"radau": stepping.march, "cnlf": leapfrog.march}
-_HALF_THE_DIGITS = 1e-8
 _FINEST = 1e-13  # the least relative error to aim at, since rounding adds up over the steps
 _LEVELS = 3  # checking marches at most; each costs more than the one before
 _NO_DIGIT = 0.2  # an estimate is twice the difference that was measured
@@ -42,7 +42,7 @@ class Run:
 
     def __init__(self, dynamics: Dynamics, start: Pieces, times: Array, tol: float | None) -> None:
         self.dynamics, self.start, self.times, self.tol = dynamics, start, times, tol
-        self.target = tol or _HALF_THE_DIGITS
+        self.target = tol or HALF_THE_DIGITS
         self.goal = min(max(self.target / _GOAL_MARGIN, _FINEST), _LOOSEST_GOAL)
 
     def _march(self, plan: Plan, scheme: str = "radau", times: Array | None = None) -> History:

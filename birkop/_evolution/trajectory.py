@@ -16,7 +16,7 @@ from .._symbolic.nodes import COMPLEX
 from .._symbolic.program import constant_value
 
 _MOST_CURVES = 8
-_SAME_TIME = 1e-12  # relative; a time that was computed another way still finds its output
+SAME_TIME = 1e-12  # relative; a time that was computed another way still finds its output
 
 
 def read_time(value: Any, what: str) -> float:
@@ -66,7 +66,7 @@ class Trajectory:
         """The solution at one of `times`, with its own `error` and `info`."""
         time = read_time(t, "the time")
         i = int(np.abs(self._times - time).argmin())
-        if abs(self._times[i] - time) > abs(time) * _SAME_TIME:
+        if abs(self._times[i] - time) > abs(time) * SAME_TIME:
             raise ProblemError(
                 f"t = {time!r} is not one of the output times, of which the nearest is "
                 f"{float(self._times[i])!r}; solve again with it in times"

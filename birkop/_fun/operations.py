@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array
 from .._errors import AccuracyWarning, ConvergenceError, PrecisionError, ProblemError, warn
+from .._limits import HALF_THE_DIGITS, NO_DIGIT
 from .._types import (
     Known,
 )
@@ -64,14 +65,14 @@ class Operations:
     def _resolve(cls, target: Target, ar: Arithmetic) -> Pieces:
         """Adaptive construction, which says so when it falls short."""
         pieces, error, where = approximate(target, ar)
-        if error > ar.number(10) ** -((ar.dps or 16) - (0 if ar.dps else 8)):
+        if error > (ar.number(10) ** -ar.dps if ar.dps else HALF_THE_DIGITS):
             size = mpmath.nstr(mpmath.mpf(error), 2)
             message = (
                 f"{target.name} is resolved only to a relative error of {size}: "
                 f"near x = {where:.6g} it is noisy, unbounded or too rough. Smooth it, or leave "
                 "that point out of the domain"
             )
-            if error > 1e-2:
+            if error > NO_DIGIT / 10:  # an unresolved series cannot be held to a factor of ten
                 raise ConvergenceError(message, cls._wrap(pieces))
             warn(message, AccuracyWarning)
         return pieces
