@@ -29,11 +29,12 @@ from ._spectral.lagrange import psdm
 from ._spectral.points import gauss_points, jacobi
 from ._symbolic.boundary import clamped, dirichlet, initial, neumann, periodic, robin
 from ._symbolic.expr import Constant, Unknown, pi, t, x, y, z
-from ._symbolic.functionals import at, integral
+from ._symbolic.functionals import at, integral, jump
 from ._symbolic.functions import (
     arctan,
     cos,
     cosh,
+    dirac,
     erf,
     exp,
     heaviside,
@@ -74,6 +75,7 @@ __all__ = [
     "clamped",
     "cos",
     "cosh",
+    "dirac",
     "dirichlet",
     "erf",
     "exp",
@@ -82,6 +84,7 @@ __all__ = [
     "initial",
     "integral",
     "jacobi",
+    "jump",
     "load",
     "log",
     "neumann",

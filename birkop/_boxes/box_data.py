@@ -101,6 +101,10 @@ def differentiable(root: Node, ends: Array, what: str) -> Node:
     """Make series of differentiated callables, and refuse the derivative of a jump."""
     if not (root.flags & n.DIFF and root.flags & n.ROUGH):
         return root
+    if any(node.op == "delta" for node in n.postorder([root])):
+        raise ProblemError(
+            f"{what} has a delta, which is not supported on a box; use a narrow pulse"
+        )
     derivatives = [node for node in n.postorder([root]) if node.op == "diff"]
     for derivative in derivatives:
         axis = derivative.value

@@ -15,7 +15,8 @@ from .._spectral.series import vandermonde
 from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
 from .._symbolic.program import stack
-from .condition_rows import evaluate_conditions, flux_joins, plain_links
+from .break_rows import balanced_joins, has_breaks, plain_links, require_meaning
+from .condition_rows import evaluate_conditions
 from .form import Form
 from .linear_system import LinearSystem, Term, jumps
 from .mesh import Mesh
@@ -98,8 +99,8 @@ class Collocation:
 
     def _joins(self, series: Array | None) -> tuple[Array, Array]:
         links = self._plain_links
-        if len(self.mesh.breaks) > 2 and self.form.fluxes:
-            return flux_joins(self, series, links)
+        if has_breaks(self):
+            return balanced_joins(self, series, links)
         if series is None or not len(links):
             return self.ar.zeros(links.shape[:2]), links
         return jumps(links, series, self.element), links
@@ -186,6 +187,11 @@ class State(NamedTuple):
                 coef = np.where(kept, coef[:, : kept.shape[1]], ar.zeros(1))
             result.append(Pieces(collocation.mesh.edges, np.array(coef), ar))
         return result
+
+    def require_meaning(self) -> None:
+        """Raise ProblemError if, at this solution, a delta stands where it has no meaning."""
+        if has_breaks(self.collocation):
+            require_meaning(self.collocation, self.collocation.element.series(self.unknowns))
 
     def numbers(self) -> Array:
         return self.unknowns[0, self.collocation.element.starts[-1] :]

@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from .._arithmetic import DOUBLE, Arithmetic, Array
 from .._errors import ProblemError
 from .._fun.arguments import clip_to_domain
+from .._fun.pieces import merge_edges
 from .._symbolic import nodes as n
 from .._symbolic.calculus import collect, expand, gradients, require_variables, rewrite, substitute
 from .._symbolic.callables import CallableSource
+from .._symbolic.deltas import hides_delta
 from .._symbolic.domain import domain_edges
+from .._symbolic.known_deltas import refuse_at_ends
+from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
-from .._symbolic.program import check_digits, constant_value
-from .flux import Flux, find_flux, hides_delta
-from .linearise import Linearisation, linearise_conditions
+from .._symbolic.program import Program, check_digits, constant_value
+from .joins import Joins, compile_joins
 from .residuals import read_conditions
-
-LOW_DEGREE = 8  # a polynomial in x that any panel resolves, so it needs no survey
 
 
 class Form:
@@ -41,6 +42,8 @@ class Form:
         Discretise the unknown as if it had at least this order.
     variables : str
         What the conditions may depend on.
+    moving : dict, optional
+        For points at which something jumps, the unknown number that displaces each.
 
     Attributes
     ----------
@@ -51,6 +54,8 @@ class Form:
     jets : dict
         Each jet's and unknown number's place in an `Element`.
     equations, conditions : Linearisation
+    interfaces : list of Node
+        The conditions that have a jump, which are not among `conditions`.
     atoms : dict
         For each point value or integral in the conditions, the linearisation of what it is of.
     """
@@ -62,18 +67,28 @@ class Form:
         domain: tuple[Node, ...],
         least_order: int = 0,
         variables: str = "",
+        moving: Mapping[Node, Node] | None = None,
     ) -> None:
         self.stated = [require_variables(node, "x", "the equation") for node in stated]
         self.bc, self.domain, self.least_order = bc, domain, least_order
         self.equations, self.orders, numbers = _tabulate(self.stated, least_order)
         residuals = read_conditions(bc, self.orders, (domain[0], domain[-1]), variables)
+        self.interfaces, self.moving = [v for v in residuals if v.flags & n.JUMP], moving or {}
+        if self.interfaces:
+            residuals = [residual for residual in residuals if not residual.flags & n.JUMP]
+            for leaf in Program(self.interfaces).inputs:
+                self._note_unknowns(leaf.args[0] if leaf.args else leaf, numbers)
         self.conditions = linearise_conditions(residuals)
         self.atoms: dict[Node, Linearisation | None] = {}
         for leaf in self.conditions.with_slopes.inputs:
             if leaf.op == "const":
                 numbers[leaf] = None
             elif leaf.op != "var":
-                self._add_atom(leaf, numbers)
+                inner = leaf.args[0]
+                self._note_unknowns(inner, numbers)
+                self.atoms[leaf] = None if inner.op == "jet" else Linearisation([expand(inner)])
+        for shift in self.moving.values():  # last, so that the other numbers keep their places
+            numbers[shift] = numbers.pop(shift, None)
         self.numbers = [leaf.value for leaf in numbers]
         if clash := set(self.numbers) & set(self.orders):
             raise ProblemError(f"{clash.pop()!r} names both an Unknown and a Constant")
@@ -84,19 +99,17 @@ class Form:
             linear and not (bent and bent.intersection(n.postorder([residual])))
             for linear, residual in zip(self.conditions.linear, residuals)
         ]
-        self.linear = all(self.equations.linear) and all(self.linear_conditions)
         self._points: dict[Arithmetic, dict[Node, Any]] = {}
         self.points(DOUBLE)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_points": {}}
 
-    def _add_atom(self, atom: Node, numbers: dict[Node, None]) -> None:
-        inner = atom.args[0]
+    def _note_unknowns(self, inner: Node, numbers: dict[Node, None]) -> None:
+        """Check the jets in what a condition takes, and add its unknown numbers to `numbers`."""
         if inner.flags & n.FUNCTIONAL:
             raise ProblemError("a point value or integral inside another is not supported")
-        self.atoms[atom] = None if inner.op == "jet" else Linearisation([inner])
-        for leaf in n.postorder([inner]):
+        for leaf in n.postorder([inner, expand(inner)]):
             if leaf.op == "const":
                 numbers[leaf] = None
             elif leaf.op == "jet" and leaf.value[0] not in self.orders:
@@ -111,14 +124,34 @@ class Form:
     def points(self, ar: Arithmetic) -> dict[Node, Any]:
         """The value of each point at which a condition is taken."""
         if ar not in self._points:
-            found = {atom.args[1] for atom in self.atoms if atom.op == "at"}
+            found = {atom.args[1] for atom in self.atoms if atom.op == "at"} | self._interior
             ends = ar.array([constant_value(self.domain[i], ar) for i in (0, -1)])
             values = {self.domain[0]: ends[0], self.domain[-1]: ends[1]}
             for point in found - set(values):
                 where = ar.array([constant_value(point, ar)])
                 values[point] = clip_to_domain(where, ends, "a condition must lie inside it")[0]
+            if any(values[point] in ends for point in self._interior):
+                raise ProblemError(
+                    "a jump lies inside the domain, not at an end; there, state the value itself"
+                )
             self._points[ar] = values
         return self._points[ar]
+
+    @cached_property
+    def _interior(self) -> set[Node]:
+        """The points that have to be breaks, whatever the data."""
+        atoms = n.postorder(self.interfaces)
+        return {*self.moving, *(atom.args[1] for atom in atoms if atom.op == "at")}
+
+    @cached_property
+    def linear(self) -> bool:
+        if not (all(self.equations.linear) and all(self.linear_conditions)):
+            return False
+        if self.joins is None:
+            return True
+        trees = self.stated + self.conditions.residuals  # a jump may move with an unknown
+        bent = any(tree.flags & n.BENT for tree in trees)
+        return not bent and all(join.limits.linear for join in self.joins.every)
 
     @property
     def needed(self) -> int:
@@ -133,8 +166,7 @@ class Form:
                 f"there must be one equation for each unknown function ({', '.join(orders)}): "
                 f"expected {len(orders)}, got {len(self.stated)}"
             )
-        if len(orders) > 1:
-            self._check_solvable_for_highest()
+        self.matched  # noqa: B018 (equations that cannot be matched are refused now)
         if given != self.needed:
             parts = [f"{p} for {name} (order {p})" for name, p in orders.items()]
             parts += [f"1 for the constant {name}" for name in self.numbers]
@@ -145,19 +177,21 @@ class Form:
                 + (
                     "; add to bc (a singular end takes one too, such as neumann(left=0))"
                     if given < self.needed
-                    else "; remove some from bc"
+                    else "; remove some from bc, and state any interface with jump(c)"
                 )
             )
 
-    def _check_solvable_for_highest(self) -> None:
+    @cached_property
+    def matched(self) -> dict[Node, int]:
+        """For each unknown's highest derivative, an equation of its own that holds it."""
         tops = [n.jet(name, p) for name, p in self.orders.items()]
+        if len(tops) == 1:
+            return {tops[0]: 0}
         pattern = np.array([[top in row for top in tops] for row in self.equations.table], float)
-        if structural_rank(csr_matrix(pattern)) < len(tops):
-            raise ProblemError(
-                "these equations cannot be solved for the highest derivative of each unknown, "
-                "which is not supported; differentiate the equations of lower order, and add "
-                "their original forms at one point to bc"
-            )
+        rows = maximum_bipartite_matching(csr_matrix(pattern), "row")
+        if (rows < 0).any():
+            raise not_solvable_for_highest()
+        return dict(zip(tops, rows.tolist()))
 
     def forced(self, forcing: Node) -> Form:
         """The same single equation with `forcing` on its right-hand side."""
@@ -169,14 +203,17 @@ class Form:
         residual = n.sub(self.equations.residuals[0], expand(forcing))
         form.equations = Linearisation([residual], self.equations.table)
         form.equations.linear = self.equations.linear
-        for derived in ("fluxes", "flux_terms", "data"):
+        for derived in ("joins", "linear", "data"):
             vars(form).pop(derived, None)
         return form
 
     def prepared(self, ar: Arithmetic) -> tuple[Form, Array]:
         """The form and the domain's points in `ar`, with differentiated callables made series."""
         edges = domain_edges(self.domain, ar)
-        check_digits(self.stated + self.conditions.residuals, ar)
+        check_digits(self.stated + self.conditions.residuals + self.interfaces, ar)
+        if self.joins is not None:
+            refuse_at_ends(self.stated + [atom.args[0] for atom in self.integrals], edges, ar)
+            edges = merge_edges(edges, ar.array([self.points(ar)[p] for p in self._interior]), ar)
         if not any(node.flags & n.OPAQUE and node.flags & n.DIFF for node in self.stated):
             return self, edges
         inside = [node for node in n.postorder(self.stated) if node.op == "diff"]
@@ -186,33 +223,32 @@ class Form:
             if isinstance(node.value, CallableSource) and node.args == (n.VAR["x"],)
         }
         stated = rewrite(self.stated, n.OPAQUE, lambda node: series.get(node, node))
-        return Form(stated, self.bc, self.domain, self.least_order), edges
+        return Form(stated, self.bc, self.domain, self.least_order, moving=self.moving), edges
 
     @property
-    def hides_deltas(self) -> bool:
-        return any(hides_delta(node) for node in self.stated)
+    def integrals(self) -> list[Node]:
+        return [atom for atom in self.atoms if atom.op == "integral"]
 
     @cached_property
-    def fluxes(self) -> list[Flux]:
-        found = [find_flux(node, self.orders) for node in self.stated if hides_delta(node)]
-        if len({flux.name for flux in found}) < len(found):
-            raise ProblemError(
-                "two equations differentiate jumps in the same unknown, which is not supported; "
-                "give each flux an Unknown of its own, as in w == k*u.diff()"
-            )
-        return found
-
-    @cached_property
-    def flux_terms(self) -> Linearisation:
-        """Every g and h of the fluxes, in turn."""
-        pairs = [pair for flux in self.fluxes for level in flux.levels for pair in level]
-        return Linearisation([node for pair in pairs for node in pair])
+    def joins(self) -> Joins | None:
+        """What holds at the breaks; None if that is plain continuity, with nothing to check."""
+        ends = (self.domain[0], self.domain[-1])
+        inside = [a for a in self.atoms if a.op == "integral" or a.args[1] not in ends]
+        trees = self.stated + [atom.args[0] for atom in inside]
+        tops = self.matched
+        unsided = [expand(a.args[0]) for a in inside if a.op == "at" and a.value is None]
+        if not (
+            self._interior or any(map(hides_delta, trees)) or tops.keys() & n.postorder(unsided)
+        ):
+            return None
+        equations = {top: self.stated[i] for top, i in tops.items()}
+        return compile_joins(equations, inside, self.interfaces, self.moving)
 
     @cached_property
     def data(self) -> list[Node]:
         """The known functions of x that a mesh has to resolve."""
-        trees = self.equations.residuals + [a.args[0] for a in self.atoms if a.op == "integral"]
-        if all(tree.degree <= LOW_DEGREE for tree in trees):
+        trees = self.equations.residuals + [expand(atom.args[0]) for atom in self.integrals]
+        if all(tree.degree <= n.LOW_DEGREE for tree in trees):
             return []
         if self.linear:  # the coefficients are fewer than the terms
             zeros = dict.fromkeys(self.jets, n.ZERO)
@@ -220,16 +256,20 @@ class Form:
             slopes = [slope for part in (self.equations, *inner) for slope in part.slopes]
             trees = slopes + [substitute(tree, zeros) for tree in trees]
         found = n.postorder(trees, lambda node: node.flags & n.UNKNOWN)
-        return [node for node in found if node.degree > LOW_DEGREE and not node.flags & n.UNKNOWN]
+        return [node for node in found if node.degree > n.LOW_DEGREE and not node.flags & n.UNKNOWN]
 
     @property
     def switches(self) -> list[Node]:
         """Known functions whose breaks matter, even if differentiating left no trace of them."""
-        if not self.hides_deltas:
-            return []
-        inside = [node.args[0] for node in n.postorder(self.stated) if node.op == "diff"]
-        found = n.postorder(inside, lambda node: node.flags & n.UNKNOWN)
-        return [node for node in found if node.flags & n.ROUGH and not node.flags & n.UNKNOWN]
+        return [step for join in self.joins.every for step in join.steps] if self.joins else []
+
+
+def not_solvable_for_highest() -> ProblemError:
+    return ProblemError(
+        "these equations cannot be solved for the highest derivative of each unknown, which is not "
+        "supported; differentiate the equations of lower order, and add their original forms at "
+        "one point to bc"
+    )
 
 
 def _tabulate(
@@ -255,9 +295,13 @@ def _tabulate(
         if any(leaf in row for row in table):
             orders[leaf.value[0]] = max(orders[leaf.value[0]], leaf.order)
     if not any(table):
-        raise ProblemError("the equation does not depend on its unknown: every term cancels")
+        raise ProblemError(
+            "the equation does not depend on its unknown: every term cancels or acts at a point"
+        )
     cancelled = {leaf: n.ZERO for leaf in jets if leaf.order > orders[leaf.value[0]]}
     if cancelled:
         residuals = [substitute(residual, cancelled) for residual in residuals]
+    if any(node.flags & n.CONSTANT and node.flags & n.DIFF for node in stated):
+        leaves += n.postorder(stated)  # the weight of a delta is in no residual
     numbers = dict.fromkeys(leaf for leaf in leaves if leaf.op == "const")
     return Linearisation(residuals, table), orders, numbers

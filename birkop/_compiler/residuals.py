@@ -8,9 +8,11 @@ from typing import Any
 from .._errors import ProblemError
 from .._symbolic import nodes as n
 from .._symbolic.boundary import Boundary
-from .._symbolic.calculus import act, expand, require_variables, substitute
+from .._symbolic.calculus import act, expand, require_variables
+from .._symbolic.deltas import hides_delta
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.functionals import Functional
+from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
 
 
@@ -76,6 +78,8 @@ def _checked(node: Node, item: Any, orders: dict[str, int], variables: str) -> N
                 f"such as {next(iter(orders))}(0) == 1"
             )
         node = act(node, n.jet(next(iter(orders))))
+    if hides_delta(node):  # which expanding would drop, along with its x
+        require_variables(node, variables.replace("x", ""), "a condition")
     return require_variables(expand(node), variables, "a condition")
 
 
@@ -96,5 +100,5 @@ def _shorthand(
             residual = n.sub(value, data)
             if residual.flags & (n.X | n.LOOSE) and not variables:
                 located = require_variables(residual, "x", "a condition")
-                residual = substitute(expand(located), {n.VAR["x"]: end})
+                residual = value_at(located, end)
             yield residual

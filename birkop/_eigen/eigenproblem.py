@@ -113,6 +113,8 @@ def _confirmed(
         check = current.on(current.mesh, current.element.size * 3 // 2 + 16)
         check_direct_size(check)
         first = spectra.compute(pencil, current, sigma, k)
+    for pair in first.pairs:
+        pencil.require_meaning(first.state(pair), complex(pair.value))
     errors = spectra.disagreement(first, spectra.compute(pencil, check, sigma, k + 1))
     if not ar.dps or not _believed(first, errors[0], k, options)[:k].all() or not first.pairs:
         return first, errors

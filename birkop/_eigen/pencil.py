@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Scalar
-from .._compiler.collocation import Collocation
+from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
+from .._compiler.leading import vanishing_points
 from .._compiler.linear_system import LinearSystem
 from .._compiler.mesh import Mesh
 from .._errors import ProblemError
+from .._fun.survey import find_breaks
 from .._spectral.element import Element
 from .._symbolic import nodes as n
+from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 
 
@@ -59,6 +62,14 @@ class Pencil:
         self.op, self.edges = Form(form.stated, form.bc, form.domain, self.order).prepared(ar)
         self.mass, _ = Form([mass], (), form.domain, self.order).prepared(ar)
         self.op.check_counts()
+        # Two resolutions would agree in ignoring a delta, so even a given n has these breaks.
+        if steps := self.op.switches + self.mass.switches:
+            self.edges = find_breaks(describe(steps, self.edges, ar, "a coefficient"), ar)
+        if len(points := vanishing_points(self.op, self.edges, ar)):
+            raise ProblemError(
+                f"the coefficient of the highest derivative vanishes at x = {float(points[0]):.10g}"
+                ", inside the domain, which eigs does not support; solve on each side of it"
+            )
 
     def at(self, value: complex | Fraction) -> Form:
         """The form of `op - value * mass`."""
@@ -69,31 +80,38 @@ class Pencil:
     def matrices(self, mesh: Mesh, element: Element) -> Matrices:
         collocation = Collocation(self.op, mesh, element)
         stiffness, residual = collocation.linearise(None)
-        rough_mass = len(mesh.breaks) > 2 and self.mass.hides_deltas
+        in_joins = self.mass.joins or self.op.joins and self.mass.stated[0].order > 0
         mass, _ = Collocation(self.mass, Mesh(mesh.edges, mesh.edges[[0, -1]]), element).linearise(
             None
         )
         if not all(element.ar.isfinite(part.coefficients).all() for part in (stiffness, mass)):
             raise ProblemError("a coefficient or the mass is NaN or infinite inside the domain")
-        if residual.any():
-            raise ProblemError(
-                "an eigenvalue problem is homogeneous: the conditions' values must be zero, as in "
-                "dirichlet(0, 0), and the equation can have no term without the unknown"
-            )
+        _require_homogeneous(residual)
         mass = replace(mass, links=mass.links * 0, conditions=stiffness.conditions)
         pair = Matrices(collocation, stiffness, mass)
-        return self._with_mass_in_fluxes(pair) if rough_mass else pair
+        return self._with_mass_in_joins(pair) if in_joins and len(mesh.breaks) > 2 else pair
 
-    def _with_mass_in_fluxes(self, pair: Matrices) -> Matrices:
+    def _with_mass_in_joins(self, pair: Matrices) -> Matrices:
         """The joins are affine in the eigenvalue, so two values of it separate their parts."""
-        if self.mass.stated[0].order >= self.order:
-            raise ProblemError(
-                "a mass of full order with a jump under a derivative is not supported"
-            )
         mesh, element, unit = pair.collocation.mesh, pair.collocation.element, Fraction(pair.unit)
-        once, twice = (
-            Collocation(self.at(unit * k), mesh, element).linearise(None)[0].links for k in (1, 2)
+        (once, offsets), (twice, _) = (
+            Collocation(self.at(unit * k), mesh, element).linearise(None) for k in (1, 2)
         )
-        links: Array = (once - twice) / element.ar.number(unit)
-        stiffness = replace(pair.stiffness, links=once * 2 - twice)
+        _require_homogeneous(offsets)
+        links: Array = (once.links - twice.links) / element.ar.number(unit)
+        stiffness = replace(pair.stiffness, links=once.links * 2 - twice.links, terms=once.terms)
         return Matrices(pair.collocation, stiffness, replace(pair.mass, links=links))
+
+    def require_meaning(self, mode: State, value: complex) -> None:
+        """Raise ProblemError if a delta has no meaning for this mode, in double precision."""
+        if self.op.joins or self.mass.joins:
+            mesh, element = mode.collocation.mesh, mode.collocation.element
+            State(Collocation(self.at(value), mesh, element), mode.unknowns).require_meaning()
+
+
+def _require_homogeneous(residual: Array) -> None:
+    if residual.any():
+        raise ProblemError(
+            "an eigenvalue problem is homogeneous: the conditions' values must be zero, as in "
+            "dirichlet(0, 0), and the equation can have no term without the unknown"
+        )

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
-from .._compiler.flux import find_flux, hides_delta
 from .._compiler.form import Form
-from .._compiler.linearise import Linearisation
 from .._compiler.mesh import Mesh, data_mesh
 from .._errors import ProblemError
-from .._fun.pieces import merge_edges
+from .._fun.pieces import Pieces, merge_edges
 from .._symbolic import nodes as n
 from .._symbolic.calculus import (
     NOT_ANALYTIC,
@@ -25,13 +23,15 @@ from .._symbolic.calculus import (
     substitute,
 )
 from .._symbolic.callables import CallableSource
+from .._symbolic.deltas import hides_delta
+from .._symbolic.linearise import Linearisation
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, stack
-from .time_form import Rate, T, X, known_parts, taken_at
+from .interfaces import Interfaces
+from .time_form import Rate, T, X, known_parts
 
 _SECTIONS = (0.113, 0.5, 0.859)  # where a function of x and t is cut, to survey it in one of them
 _I = n.number(1j)
-_PLAIN_DEGREE = 8  # a polynomial up to this degree has no narrow feature to survey
 _SAME_BREAK = 1e-12  # of the interval; sections place a fixed break alike but for rounding
 # Of the interval; thins out the grading that a survey leaves at a singularity.
 _CLOSEST_EDGES = 1e-7
@@ -47,7 +47,7 @@ class Dynamics:
     profiles : dict
         The function of x that each such input stands for.
     conditions : Linearisation
-        The stated conditions, then continuity of the fluxes at `flux_breaks`.
+        The stated conditions, then the joins at `flux_breaks`.
     mesh, schedule : Mesh
         Edges in x and in t that show the data's narrow features, and the breaks among them.
     """
@@ -63,14 +63,20 @@ class Dynamics:
         cancelled = {n.jet(rate.name, k): n.ZERO for k in range(rate.order + 1, stated.order + 1)}
         self.tree = substitute(expand(stated), cancelled)
         atoms = [v for v in n.postorder(rate.conditions) if v.op == "integral"]
-        self.weights = {atom: self._weights(atom.args[0]) for atom in atoms}
-        in_space = known_parts([stated, self.tree, *(atom.args[0] for atom in atoms)])
+        integrands = [atom.args[0] for atom in atoms]
+        self.weights = {atom: self._weights(expand(atom.args[0])) for atom in atoms}
+        rough = any(map(hides_delta, [stated, *integrands]))
+        self.interfaces = Interfaces(rate, stated) if rough else None
+        steps = self.interfaces.joins.usual.steps if self.interfaces else []
+        in_space = known_parts([stated, self.tree, *integrands, *steps])
         self.mesh = _survey(in_space, X, T, rate.edges, np.array([0, end]))
-        in_time = known_parts([self.tree, *rate.conditions])
+        self.flux_breaks = self.mesh.breaks[1:-1] if rough else np.empty(0)
+        self.points = rate.points | {n.number(place): place for place in self.flux_breaks.tolist()}
+        residuals = list(rate.conditions)
+        if self.interfaces:
+            residuals += self.interfaces.conditions(self.flux_breaks)
+        in_time = known_parts([self.tree, *residuals])
         self.schedule = _survey(in_time, T, X, np.array([0, end]), rate.edges)
-        self.points = dict(rate.points)
-        self.flux_breaks = self.mesh.breaks[1:-1] if hides_delta(stated) else np.empty(0)
-        residuals = rate.conditions + list(self._flux_conditions(stated))
         if self.imaginary:
             residuals = rewrite(residuals, n.UNKNOWN, _smooth_modulus)
         self.conditions = Linearisation(residuals, [self._gradient(r) for r in residuals])
@@ -121,21 +127,11 @@ class Dynamics:
         rest = substitute(inner, dict.fromkeys(self.jets, n.ZERO))
         return Program([*(table.table[0].get(jet, n.ZERO) for jet in self.jets), rest])
 
-    def _flux_conditions(self, stated: Node) -> Iterator[Node]:
-        if not len(self.flux_breaks):
-            return
-        levels = find_flux(stated, {self.rate.name: self.order}).levels
-        length = self.mesh.edges[-1] - self.mesh.edges[0]
-        for place in self.flux_breaks.tolist():
-            point, nudge = n.number(place), float(max(abs(place), length) * 8 * DOUBLE.eps)
-            self.points[point] = place
-            sides = (("left", n.number(place - nudge)), ("right", n.number(place + nudge)))
-            for level in levels:
-                terms = []
-                for pair in level:
-                    g, h = ([taken_at(v, point, *side) for side in sides] for v in pair)
-                    terms.append(n.mul(n.add(*g), n.sub(*h)))
-                yield n.total(terms)
+    def require_meaning(self, u: Pieces, time: float) -> None:
+        """Raise ProblemError if a delta has no meaning, with this u then or at other times."""
+        if self.interfaces:
+            between = self.schedule.breaks[:-1] + np.diff(self.schedule.breaks) * _SECTIONS[0]
+            self.interfaces.require_meaning(self.flux_breaks, u, [time, *between.tolist()])
 
 
 def _scaled(tree: Node, factor: Node) -> Node:
@@ -184,7 +180,7 @@ def _survey(parts: list[Node], along: Node, other: Node, edges: Array, span: Arr
     cuts = [n.number(float(span[0] + s * (span[-1] - span[0]))) for s in _SECTIONS]
     mesh = Mesh(edges, edges)
     for part in dict.fromkeys(parts):
-        if not part.flags & along.flags or part.degree <= _PLAIN_DEGREE:
+        if not part.flags & along.flags or part.degree <= n.LOW_DEGREE:
             continue
         mixed, found = bool(part.flags & other.flags), []
         for cut in cuts if mixed else cuts[:1]:

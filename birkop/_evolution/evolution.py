@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import DOUBLE, Array
 from .._compiler.residuals import flatten
 from .._errors import ProblemError
 from .._fun.fun import Fun
@@ -15,6 +15,7 @@ from .._symbolic.convert import known
 from .._symbolic.display import Statement
 from .._symbolic.domain import read_domain
 from .._symbolic.expr import Expr
+from .._symbolic.known_deltas import without_deltas
 from .._symbolic.operators import Operator
 from .._types import (
     Condition,
@@ -154,7 +155,10 @@ class Evolution:
         outputs, accuracy, name = _read_times(times), tolerance(tol), _read_scheme(scheme, dt)
         n = None if n is None else whole_number(n, "n", 2, MAX_EVOLUTION_N, " for an Evolution")
         step = None if dt is None else _read_step(dt, outputs[-1])
-        start = Fun(Expr._of(known(u0, "the initial data")), self.domain)._pieces
+        remedy = "use a narrow pulse of the same area"
+        initial = known(u0, "the initial data")
+        initial = without_deltas(initial, self._rate.edges, DOUBLE, "u0", remedy)
+        start = Fun(Expr._of(initial), self.domain)._pieces
         end = float(outputs[-1]) or 1.0
         with np.errstate(all="ignore"):
             dynamics = Dynamics(self._rate, end, start.is_complex)

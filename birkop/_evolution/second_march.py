@@ -52,7 +52,10 @@ class Run:
             return History()
         label = "checking" if plan.level else "stepping"
         with Task(label, float(times[-1])) as task, np.errstate(all="ignore"):
-            return SCHEMES[scheme](self.dynamics, self.start, times, plan, task.reach)
+            history = SCHEMES[scheme](self.dynamics, self.start, times, plan, task.reach)
+            for frame in history.frames[-1:]:
+                self.dynamics.require_meaning(frame.pieces, frame.time)
+        return history
 
     def _finer(self, history: History, goal: float, level: int) -> History:
         times = np.array([frame.time for frame in history.frames])

@@ -15,6 +15,7 @@ from .._symbolic.calculus import expand, require_variables, rewrite, substitute
 from .._symbolic.callables import CallableSource
 from .._symbolic.domain import domain_edges
 from .._symbolic.expr import Expr
+from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
 from .._symbolic.operators import Operator
 
@@ -68,6 +69,11 @@ class Rate:
         ends = self.domain[0], self.domain[-1]
         items = [part for item in bc for part in _in_time(item, ends)]
         residuals = read_conditions(items, {self.name: self.order}, ends, "txy")
+        if any(residual.flags & n.JUMP for residual in residuals):
+            raise ProblemError(
+                "jump conditions are not supported in an Evolution; write the equation in "
+                "conservation form, as in D*k*D, with dirac(x - c) for a point source"
+            )
         residuals = [_data_in_time(residual) for residual in residuals]
         return [require_variables(_pointwise(r), "t", "a condition") for r in residuals]
 
@@ -83,6 +89,11 @@ def _read_expression(expression: Any) -> Node:
         raise ProblemError(f"u_t = {expression} has no unknown; write it with D or an Unknown")
     if node.flags & n.FUNCTIONAL:
         raise ProblemError("a point value or integral inside an Evolution is not supported")
+    if any(part.op == "delta" and part.flags & n.T for part in n.postorder([node])):
+        raise ProblemError(
+            "a delta that depends on t is not supported. For an impulse, solve up to its time, add "
+            "it to the solution and start again; for a moving load, use a narrow pulse"
+        )
     inside = [part for part in n.postorder([node]) if part.op == "diff"]
     if any(_jump_moves(part) for part in n.postorder(inside)):
         raise ProblemError(
@@ -121,7 +132,7 @@ def _in_time(item: Any, ends: tuple[Node, Node]) -> Iterator[Any]:
         if node.op == "source" and node.args == (X,):
             return node.value(T)
         node = require_variables(rewrite([node], n.Y, _second_is_t)[0], "tx", "boundary data")
-        return substitute(expand(node), {X: end})
+        return value_at(node, end)
 
     for side, weights, data in item.sides:
         for name in ("left", "right") if side == "all" else (side,):
@@ -147,7 +158,7 @@ def _pointwise(residual: Node) -> Node:
     def rule(node: Node) -> Node:
         if node.op != "at" or node.args[0].flags & n.FUNCTIONAL:
             return node
-        return taken_at(node.args[0], node.args[1], node.value, node.args[1])
+        return taken_at(expand(node.args[0]), node.args[1], node.value, node.args[1])
 
     return rewrite([residual], n.FUNCTIONAL, rule)[0]
 

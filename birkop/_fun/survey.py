@@ -52,6 +52,11 @@ def survey(target: Target, ar: Arithmetic, depth: int, local: bool) -> tuple[Arr
     return breaks, partition if partition.resolved.all() else look(partition.edges, depth)
 
 
+def find_breaks(target: Target, ar: Arithmetic) -> Array:
+    """The target's breaks, with the jumps that only sampling shows."""
+    return survey(target, ar, _JUMP_DEPTH, local=True)[0] if target.opaque else target.breaks
+
+
 def _rough_points(target: Target, breaks: Array, partition: Partition, ar: Arithmetic) -> Array:
     edges, suspect = partition.edges, ~partition.resolved
     left, right = edges[:-1][suspect], edges[1:][suspect]

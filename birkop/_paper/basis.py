@@ -25,6 +25,7 @@ from .._symbolic import nodes as n
 from .._symbolic.calculus import act, expand, rewrite
 from .._symbolic.convert import known
 from .._symbolic.expr import Expr
+from .._symbolic.known_deltas import without_deltas
 from .._symbolic.notation import PLAIN
 from .._symbolic.program import Program, check_digits, stack
 from .dual_polynomials import BirkhoffBasis
@@ -187,6 +188,7 @@ class Basis(Sequence[Fun]):
         collocation, node = self._collocation, known(g, "the function to interpolate")
         form, ar, edges = collocation.form, collocation.ar, collocation.mesh.edges
         check_digits([node], ar)
+        node = without_deltas(node, edges, ar, "the function to interpolate", "leave it out")
         if node.flags & n.OPAQUE:
             node = known(Fun._wrap(Fun._resolve(reader().target(g, edges, ar), ar)), "g")
 

@@ -23,7 +23,9 @@ from .._solvers.verdict import ill_posed
 from .._symbolic import nodes as n
 from .._symbolic.calculus import substitute
 from .._symbolic.convert import known
+from .._symbolic.deltas import hides_delta
 from .._symbolic.expr import Equation
+from .._symbolic.known_deltas import without_deltas
 from . import schemes
 from .basis import check_dense, inspect, whole_grid
 from .dual_polynomials import NoBasis
@@ -159,15 +161,17 @@ class Discretization:
         2.000000000000
         """
         form = self._form if values is None else _with_data(self._form, values)
-        form, options, old = (
-            form.forced(known(f, "the right-hand side")),
-            self._options,
-            self._collocation,
-        )
+        forcing = known(f, "the right-hand side")
+        form, options, old = form.forced(forcing), self._options, self._collocation
         if self._surplus:
             free_constant.require_compatible(form, options)
         reference = free_constant.with_slack(form) if self._surplus else form
-        if self._method == "birkhoff" and not self._uses_scheme and not self._uses_solver:
+        # A delta in f changes the joins, or needs a breakpoint, so the factors do not serve.
+        loaded = form.joins is not None and hides_delta(forcing)
+        if loaded and self._method != "birkhoff":
+            refusal = f"method={self._method!r} has one polynomial; leave method out"
+            without_deltas(forcing, old.mesh.edges, options.ar, "the right-hand side", refusal)
+        if self._method == "birkhoff" and (loaded or not (self._uses_scheme or self._uses_solver)):
             return driver.solve(reference, options, {}, lambda answer: answer.functions[0])
         current = Collocation(form.prepared(options.ar)[0], old.mesh, old.element)
         try:
@@ -231,4 +235,5 @@ def _with_data(form: Form, values: Any) -> Form:
         (n.sub(residual, substitute(residual, zeros)), known(value, "a condition's value", ""))
         for residual, value in zip(residuals, values)
     ]
+    sides += [(interface, n.ZERO) for interface in form.interfaces]
     return Form(form.stated, [Equation._of(n.make("eq", pair)) for pair in sides], form.domain)

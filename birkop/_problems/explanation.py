@@ -120,8 +120,13 @@ def _normal_form(form: Form, unknown: str) -> Iterator[Section]:
             leaves = sorted(residual_row, key=lambda leaf: -leaf.order)
             terms = (n.mul(residual_row[leaf], _correction(leaf, unknown)) for leaf in leaves)
             yield "", f"Linearised, with d for a correction: {show(n.total(terms))}"
-    if form.fluxes:
-        yield "", "That holds between jumps. Across a jump the flux is kept continuous."
+    if form.switches:
+        yield (
+            "",
+            "That holds between jumps. Across one, the flux is continuous or balances a delta.",
+        )
+    if form.interfaces:
+        yield "", "Each jump condition replaces the continuity of one derivative at its point."
 
 
 def _correction(leaf: n.Node, unknown: str) -> n.Node:

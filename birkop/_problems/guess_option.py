@@ -18,6 +18,7 @@ from .._symbolic import nodes as n
 from .._symbolic.convert import known
 from .._symbolic.domain import domain_edges
 from .._symbolic.features import describe
+from .._symbolic.known_deltas import without_deltas
 from .._symbolic.program import constant_value
 from .._types import (
     Known,
@@ -50,6 +51,7 @@ def read_guess(guess: Any, form: Form) -> Guess:
         if n.is_constant(node):
             result[name] = Pieces(ends, np.array([[constant_value(node, DOUBLE)]]), DOUBLE)
         else:
+            node = without_deltas(node, ends, DOUBLE, "the guess", "leave it out of the guess")
             result[name] = approximate(describe([node], ends, DOUBLE, "the guess"), DOUBLE)[0]
     return result
 

@@ -22,6 +22,7 @@ from .._spectral.grid import gauss_grid, map_nodes
 from .._symbolic import nodes as n
 from .._symbolic.convert import known
 from .._symbolic.features import describe
+from .._symbolic.known_deltas import without_deltas
 from .._symbolic.nodes import Node
 from .._symbolic.program import check_digits
 
@@ -125,6 +126,7 @@ def _against_samples(node: Node, exact: Pieces) -> tuple[Any, Any]:
     )
     if not node.flags & n.SOURCE:
         check_digits([node], ar)
+    node = without_deltas(node, edges[[0, -1]], DOUBLE, "the candidate", "no solution has one")
     target = describe([node], edges[[0, -1]], DOUBLE, "the candidate")
 
     def errors(points: Array) -> Array:

@@ -51,13 +51,17 @@ def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess
             outcome, homogeneous = solve_linear(prepared, mesh, resolution)
         if not np.isfinite(outcome.estimate.scale).all():
             raise SingularMatrix
+        if not homogeneous:
+            outcome.state.require_meaning()
         _require_limits(outcome, max(_UNSETTLED, 10 * float(tol or 0)))
         rounding = outcome.relative(outcome.estimate.rounding)
         if tol and rounding / ar.eps > ar.number(10) ** resolution.digits:
             tol = None  # so coarse a mesh cannot tell this problem from one that is singular
             continue
         if homogeneous and rounding < NO_DIGIT:
-            return _zero(outcome)
+            outcome = _zero(outcome)
+            outcome.state.require_meaning()
+            return outcome
         if not ar.dps or rounding <= ar.number(10) ** -(ar.dps + 1):
             return outcome
         lost, measured = math.ceil(math.log10(float(rounding / ar.eps))), rounding < _MEASURABLE

@@ -18,12 +18,13 @@ from .._errors import ConvergenceError, IllPosedError
 from .._fun import algebra
 from .._fun.fun import Fun
 from .._fun.info import Info
-from .._fun.pieces import Pieces
+from .._fun.pieces import Pieces, merge_edges
 from .._limits import MAX_DENSE_N, MAX_N, MAX_PRECISE_N, tolerance, whole_number
 from .._progress import Task
 from .._spectral.element import element
 from .._spectral.points import Points, choose_points
 from .._symbolic import nodes
+from .._symbolic.known_deltas import delta_places
 from . import fixed_degree
 from .automatic_degree import solve_automatically
 from .linear import hides_singularity
@@ -68,6 +69,9 @@ def read_n(n: Any, family: Points, ar: Arithmetic) -> int:
 def collocate(form: Form, n: int, points: Any, ar: Arithmetic) -> Collocation:
     """The paper's scheme of degree n on each interval of the domain."""
     form, edges = form.prepared(ar)
+    if form.joins is not None:  # a delta between the nodes would have no effect at all
+        trees = form.stated + [atom.args[0] for atom in form.integrals]
+        edges = merge_edges(edges, delta_places(trees, edges, ar), ar)
     family, orders = choose_points(points, max(form.orders.values())), tuple(form.orders.values())
     reference = element(family, n + 1 - family.ends, orders, len(form.numbers), ar)
     return Collocation(form, Mesh(edges, edges), reference)
@@ -152,7 +156,8 @@ def measured(
     """Wrap a solution of given degree. Its error is its distance from an automatic solution.
 
     That solve is put off until the error is asked for, unless the problem is `suspect` of being ill
-    posed, or has a callable, which may mean something else by then.
+    posed, or has a delta that may have no meaning, or has a callable, which may mean something else
+    by then.
     """
     ar = options.ar
 
@@ -181,7 +186,7 @@ def measured(
             return abs(outcome.state.numbers()[i_number] - numbers[i_number]) + outcome.errors[i]
         return distance(functions[i], outcome.state.functions(chop=True)[i]) + outcome.errors[i]
 
-    if suspect and (outcome := reference()) is not None:
+    if (suspect or form.joins is not None) and (outcome := reference()) is not None:
         ignoring_resolution = outcome.estimate._replace(truncation=outcome.estimate.truncation * 0)
         judge(replace(outcome, estimate=ignoring_resolution), None, lambda: None)
     errors = [partial(error, i) for i in range(len(functions) + len(numbers))]

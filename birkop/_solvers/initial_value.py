@@ -19,7 +19,7 @@ _RESOLVED, _AMPLY_RESOLVED = 1e-12, 1e-15  # relative tails: keep the panel; dou
 
 def is_initial_value_problem(form: Form) -> bool:
     at_left = all(atom.op == "at" and atom.args[1] is form.domain[0] for atom in form.atoms)
-    return at_left and not form.numbers and not form.fluxes and form.needed > 0
+    return at_left and not form.numbers and not form.joins and form.needed > 0
 
 
 class _Continued(Collocation):

@@ -68,12 +68,45 @@ def act(operator: Node, argument: Node) -> Node:
 
 
 def expand(root: Node) -> Node:
-    """Carry out every derivative, in the classical sense: deltas are the compiler's concern."""
+    """A tree's value between its breaks, with every derivative carried out.
+
+    This leaves out the deltas at the breaks. A caller that goes on to integrate or approximate the
+    result has to balance them (`deltas.Balance`) or refuse them (`known_deltas.without_deltas`).
+    """
     if not root.flags & n.DIFF:
         return root
-    return rewrite(
-        [root], n.DIFF, lambda v: differentiate(v.args[0], v.value) if v.op == "diff" else v
-    )[0]
+
+    def rule(node: Node) -> Node:
+        if node.op == "diff":
+            return differentiate(node.args[0], node.value)
+        return ZERO if node.op == "delta" else node
+
+    return rewrite([root], n.DIFF, rule)[0]
+
+
+def compose(root: Node, inner: Node) -> Node:
+    """A known function of x, taken at another one, with its deltas kept."""
+    x, slope = n.VAR["x"], differentiate(expand(inner))
+    done = {x: inner}
+    for node in postorder([root]):
+        args = [done[arg] for arg in node.args]
+        if node.op == "diff":
+            done[node] = div(n.diff(args[0]), slope)
+        elif node.op == "delta":
+            done[node] = delta(args[0], node.value)
+        elif node is not x:
+            done[node] = n.rebuild(node, args)
+    return done[root]
+
+
+def delta(argument: Node, order: int = 0) -> Node:
+    """A derivative of Dirac's delta."""
+    if argument.flags & (n.FIELD | n.COMPLEX | n.FUNCTIONAL) or argument.degree != 1:
+        raise ProblemError(
+            "the argument of a delta must be real and linear in x, as in dirac(x - c). For deltas "
+            "at the zeros of another function g, write D(heaviside(g)), which is g' times them"
+        )
+    return n.make("delta", (argument,), order)
 
 
 def differentiate(root: Node, axis: int | str = 0) -> Node:

@@ -68,7 +68,7 @@ class Statement:
 
     def _domain(self, show: Printer) -> str:
         notation = show.notation
-        interval = notation.group.replace("(", "[").replace(")", "]")
+        interval = notation.bracket
         result = (" x " if notation is PLAIN else r" \times ").join(
             interval.replace("#", f"{show(axis[0])}, {show(axis[-1])}") for axis in self.axes
         )

@@ -20,10 +20,12 @@ from .._types import (
     Side,
 )
 from . import nodes as n
-from .calculus import bind_symbols, collect, elementary, expand, substitute
+from .calculus import bind_symbols, collect, compose, elementary, expand, substitute
 from .callables import CallableSource
 from .convert import known, to_node
+from .deltas import hides_delta
 from .handle import Symbolic
+from .known_deltas import on_a_delta, steps_cancel
 from .nodes import Node
 from .printing import oriented
 from .program import Program, constant_value
@@ -152,10 +154,10 @@ class Expr(Symbolic):
             raise ProblemError(f"{self} needs one value for each of its variables")
         if any(_varies(point) for point in points):
             inner = [known(point, "an argument", "xyzt") for point in points]
-            return Expr._of(substitute(expand(node), dict(zip(leaves, inner))))
+            return Expr._of(_composed(node, leaves, inner))
         if len(points) == 1 and isinstance(points[0], Fun):
             u = points[0]
-            composed = substitute(expand(node), {leaves[0]: FunSource(u._pieces)(n.VAR["x"])})
+            composed = _composed(node, leaves, [FunSource(u._pieces)(n.VAR["x"])])
             return u._wrap(u._approximation(Expr._of(composed)))
         return _evaluate(node, leaves, points)
 
@@ -225,6 +227,17 @@ def _varies(point: Any) -> bool:
     return point._varies if isinstance(point, Expr) else bool(getattr(point, "free_symbols", None))
 
 
+def _composed(node: Node, leaves: list[Node], inner: list[Node]) -> Node:
+    if not hides_delta(node):
+        return substitute(expand(node), dict(zip(leaves, inner)))
+    if leaves != [n.VAR["x"]] or inner[0].flags & n.VARIABLES != n.X:
+        raise ProblemError(
+            "the derivative of a function that may jump can be composed only with a function of x, "
+            "or its deltas would be lost; compose first, and then differentiate"
+        )
+    return compose(node, inner[0])
+
+
 def carry_out(node: Node) -> Node:
     """Expand the derivatives of a smooth known function.
 
@@ -237,6 +250,11 @@ def evaluation(node: Node, point: Any, side: str | None) -> Node:
     """The tree of `node` taken at a point."""
     if side not in (None, "left", "right"):
         raise ProblemError(f"side must be 'left', 'right' or None, got {side!r}")
+    if getattr(point, "_varies", False):
+        raise ProblemError(
+            f"an unknown can be taken only at a known number, not at {point}: delays, compositions "
+            "and unknown points are not supported. For a free end, rescale x by a Constant"
+        )
     where = known(point, "the point of a condition", "")
     if where.flags & n.COMPLEX:
         raise ProblemError(f"the point of a condition must be real, got {point}")
@@ -265,6 +283,8 @@ def _evaluate(node: Node, leaves: list[Node], points: tuple[Any, ...]) -> Any:
     given = [ar.array(exact(point) if point.dtype == object else point) for point in given]
     arrays = np.broadcast_arrays(*given) if given else []
     value = Program([node])(ar, dict(zip(leaves, arrays)))[0]
+    if leaves == [n.VAR["x"]] and hides_delta(node):
+        value = np.where(on_a_delta([node], ar.to_double(arrays[0])), ar.array(np.nan), value)
     return ar.export(np.array(np.broadcast_to(value, arrays[0].shape if given else ())))
 
 
@@ -281,7 +301,10 @@ class Equation(Condition, Symbolic):
     def __bool__(self) -> bool:
         residual = self._residual
         names = "xyzt" if residual.flags & (n.Y | n.Z | n.T) else "x"
-        difference = collect(expand(bind_symbols(residual, names)))
+        residual = bind_symbols(residual, names)
+        difference = collect(expand(residual))
+        if not steps_cancel(residual):
+            return False
         if difference is n.ZERO or not n.is_constant(difference):
             return difference is n.ZERO
         left, right = self._node.args

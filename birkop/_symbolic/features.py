@@ -51,13 +51,30 @@ def describe(functions: Sequence[Node], edges: Array, ar: Arithmetic, name: str)
     for node in n.postorder(functions, lambda node: node.degree == np.inf):
         if node.degree > PLAIN_DEGREE:
             finder.visit(node)
-    opaque = any(function.flags & n.OPAQUE for function in functions)
+    opaque = any(function.flags & n.OPAQUE for function in functions) or finder.crosses_cut
     target = Target(
         sampler(functions), finder.breaks, finder.seams, finder.probes(), opaque, 0, name
     )
     terms = cache(lambda: sampler([magnitude(function) for function in functions]))
     target.terms = lambda points, working: terms()(points, working)
     return target
+
+
+def zeros_of(functions: Sequence[Node], edges: Array, ar: Arithmetic) -> Array:
+    """The points between the ends at which one of some expanded functions is zero."""
+    ends, found = edges[[0, -1]], [edges[:0]]
+    rough = ar.to_double(ends)
+    points = map_nodes(gauss_grid(64, ar.shadow).nodes, rough[:1], rough[1:])[0]
+    for factor in (v for function in functions for v in _vanishing_factors(function)):
+        finder = _Finder(edges, ar, "a coefficient")
+        if factor.degree == 1:
+            found.append(finder.zeros(factor))
+            continue
+        sizes = np.abs(sampler([factor])(points, ar.shadow)[0])
+        if not sizes.min() > 4 * np.abs(np.diff(sizes)).max():  # it may dip to zero between them
+            finder.breaks = describe([factor], edges, ar, finder.name).breaks
+            found.append(finder.zeros(factor))
+    return merge_edges(ends, np.concatenate(found), ar)[1:-1]
 
 
 def magnitude(root: Node) -> Node:
@@ -93,6 +110,7 @@ class _Finder:
         self.centres: list[Array] = []
         self.seen: set[Node] = set()
         self.lines: dict[Node, list[float]] = {}
+        self.crosses_cut = False  # whether a complex function may jump where nothing is zero
 
     def probes(self) -> Array:
         if not self.centres:
@@ -102,6 +120,10 @@ class _Finder:
 
     def visit(self, node: Node) -> None:
         op, args = node.op, node.args
+        branched = (
+            node.value in n.BRANCHED if op == "call" else op == "pow" and node.flags & n.ROUGH
+        )
+        self.crosses_cut |= bool(branched and args[0].flags & n.COMPLEX and args[0].degree)
         if op in ("lt", "le"):
             self.split_at_zeros(n.sub(*args))
         elif op == "div" or op == "pow" and not n.is_natural(args[1]):
@@ -142,7 +164,7 @@ class _Finder:
         for factor in _vanishing_factors(node):
             if factor not in self.seen:
                 self.seen.add(factor)
-                self.breaks = merge_edges(self.breaks, self._zeros(factor), self.ar)
+                self.breaks = merge_edges(self.breaks, self.zeros(factor), self.ar)
 
     def look_closely(self, node: Node, outer: Node, relative: bool = False) -> None:
         """If `node` is steep, note where the function `outer` of it can have a narrow feature."""
@@ -217,7 +239,7 @@ class _Finder:
         pieces = pieces.chopped(np.maximum(size * 4e-16, partition.error[0] * 2))
         return pieces.with_coef(pieces.coef / np.where(size, size, 1)[:, None])
 
-    def _zeros(self, node: Node) -> Array:
+    def zeros(self, node: Node) -> Array:
         ar = self.ar
         if node.degree == 1:
             offset, slope = self._line(node, ar)

@@ -12,11 +12,11 @@ from .._fun.roots import roots
 from .._fun.subdivide import Target
 from .._spectral.grid import gauss_grid, map_nodes
 from . import nodes as n
-from .calculus import expand
 from .convert import known, require_node, to_node
 from .domain import domain_edges, read_domain
 from .expr import Expr
 from .features import describe, sampler
+from .known_deltas import without_deltas
 from .program import check_digits, constant_value
 
 
@@ -27,8 +27,10 @@ class TreeReader:
         return domain_edges(read_domain(domain), ar)
 
     def target(self, function: Any, edges: Array, ar: Arithmetic) -> Target:
-        node = expand(known(function, "the function of a Fun"))
+        node = known(function, "the function of a Fun")
         check_digits([node], ar)
+        remedy = "use a narrow pulse, or Fun(g).diff() for the derivative between the jumps of g"
+        node = without_deltas(node, edges, ar, "this Fun", remedy)
         target = describe([node], edges, ar, "the function")
         if node.op == "add":
             # Terms that cancel leave rounding errors of their own size, which are not noise.

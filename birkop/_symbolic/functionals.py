@@ -13,10 +13,11 @@ from .._types import (
     Side,
 )
 from . import nodes as n
-from .calculus import act, bind_symbols, expand, rewrite, substitute
+from .calculus import act, bind_symbols, rewrite
 from .convert import require_node, to_node
 from .expr import Equation, Expr, evaluation
 from .handle import Symbolic
+from .known_deltas import value_at
 from .nodes import OPERAND, Node
 from .operators import Operator, as_operator
 from .program import Program, constant_value
@@ -104,7 +105,8 @@ class Functional(Symbolic):
                 raise ProblemError(
                     "a one-sided limit needs a domain; apply the functional to a Fun"
                 )
-            return substitute(expand(act(node.args[0], argument)), {n.VAR["x"]: node.args[1]})
+            value = value_at(act(node.args[0], argument), node.args[1])
+            return n.ZERO if node.value == "jump" else value
 
         return Expr._of(rewrite([self._node], n.FUNCTIONAL, rule)[0])
 
@@ -119,7 +121,8 @@ class Functional(Symbolic):
                 values[atom] = inner._pieces.integral()
             else:
                 point = inner._limits(*[constant_value(atom.args[1], ar)] * 2)
-                values[atom] = inner._pieces(point, atom.value or "right")[0]
+                left, right = (inner._pieces(point, side)[0] for side in ("left", "right"))
+                values[atom] = {"left": left, "jump": right - left}.get(atom.value, right)
         return ar.export(program(ar, values)[0])
 
 
@@ -147,6 +150,33 @@ def at(a: Real, k: int = 0, side: Side | None = None) -> Functional:
     3.000000000000
     """
     return Functional._of(evaluation(n.jet("", whole_number(k, "k", 0, MAX_ORDER)), a, side))
+
+
+def jump(c: Real, k: int = 0) -> Functional:
+    """The k-th derivative's right limit at a point, less its left one.
+
+    A condition with a jump does not count toward the order. It replaces the continuity, at c, of
+    the highest derivative inside the jump. The others, or their fluxes, stay continuous.
+
+    Parameters
+    ----------
+    c : number or constant expression
+        A point inside the domain.
+    k : int
+        The order of the derivative.
+
+    Returns
+    -------
+    functional
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, dirichlet, jump
+    >>> u = BVP(D**2, bc=[dirichlet(0, 0), jump(0, 1) == -2]).solve(0)
+    >>> print(f"{u(0):.12f} {jump(0, 1)(u):.12f}")
+    1.000000000000 -2.000000000000
+    """
+    return Functional._of(n.make("at", at(c, k)._node.args, "jump"))
 
 
 @overload

@@ -13,7 +13,7 @@ from .._types import (
     Known,
 )
 from . import nodes as n
-from .calculus import elementary
+from .calculus import delta, elementary
 from .convert import require_node
 from .expr import Expr, Test
 
@@ -77,6 +77,28 @@ arctan = _function("arctan", "The inverse tangent.", "0.463648")
 erf = _function("erf", "The error function.", "0.520500")
 sign = _function("sign", "The sign: -1, 0 or 1.", "1.000000")
 heaviside = _function("heaviside", "The unit step: 0, then 1/2 at zero, then 1.", "1.000000")
+
+
+def dirac(g: Known) -> Expr:
+    """Dirac's delta: `dirac(x - c)` is `D(heaviside(x - c))`, a unit point load at c.
+
+    Parameters
+    ----------
+    g : expression
+        Real, and linear in x. It may hold a `Constant`.
+
+    Returns
+    -------
+    expression
+        For a right-hand side, a coefficient or an integrand. Its derivatives are dipoles.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, dirac, dirichlet, x
+    >>> print(f"{BVP(-D**2, bc=dirichlet(0, 0)).solve(dirac(x - 0.5))(0.5):.12f}")
+    0.375000000000
+    """
+    return Expr._of(delta(require_node(g, "the argument of dirac")))
 
 
 class SympyTest(Protocol):

@@ -16,7 +16,8 @@ and products are binary, and every walk is a loop, so a long sum costs no stack.
 | jet | | (name, (kx, ky, kz)): an unknown function or one of its derivatives |
 | const | | the name of an unknown number |
 | diff | one | the axis: a derivative not yet expanded, which may hide a delta |
-| at | expression, point | the side, or None |
+| delta | one, linear in x | how often Dirac's delta is differentiated by that argument |
+| at | expression, point | the side, None, or "jump" for the right limit less the left |
 | integral | one | |
 """
 
@@ -39,11 +40,15 @@ X, Y, Z, T, LOOSE, FIELD, CONSTANT, FUNCTIONAL, ROUGH, OPAQUE, COMPLEX, DIFF, SO
 )
 GROWS, MAY_OVERFLOW = 1 << 13, 1 << 14  # an exponential; and one inside a quotient
 BENT = 1 << 15  # an unknown inside a function or a test, whose derivative may not show it
+POLE = 1 << 16  # a division by a function, so that a bounded function of it may jump
+JUMP = 1 << 17  # a jump functional, which makes a condition one of an interface
 VARIABLES = X | Y | Z | T | LOOSE
 UNKNOWN = FIELD | CONSTANT | FUNCTIONAL
 EXPONENTIALS = ("exp", "sinh", "cosh")
+BRANCHED = ("log", "sqrt", "arctan")  # these jump where a complex argument crosses their cut
 AXES = "xyz"
 TESTS = ("lt", "le", "and", "or", "not")
+LOW_DEGREE = 8  # a polynomial that any panel resolves, so it needs no survey
 
 
 class Node:
@@ -128,15 +133,19 @@ def _traits(
         flags = CONSTANT
     elif op == "div":
         polynomial = not args[1].degree
+        flags |= POLE * (not polynomial)
         flags |= MAY_OVERFLOW * bool(args[1].flags & GROWS)
     elif op == "pow":
         if is_natural(args[1]):
             degree, polynomial = args[0].degree * min(args[1].value, 10**6), True
         else:
             flags |= MAY_OVERFLOW * bool(args[0].flags & GROWS)
-            flags |= ROUGH * (args[1].op == "num" and not isinstance(args[1].value, int))
+            flags |= ROUGH * (args[1].op != "num" or not isinstance(args[1].value, int))
+            flags |= POLE * (args[0].degree > 0)
     elif op == "call":
         flags |= ROUGH * (value in ("abs", "sign", "heaviside", "sqrt") and degree > 0)
+        flags |= ROUGH * bool(flags & POLE or flags & COMPLEX and value in BRANCHED)
+        flags |= POLE * (value in ("tan", "log") and degree > 0)
         flags |= GROWS * (value in EXPONENTIALS)
         flags &= ~COMPLEX if value in ("abs", "real", "imag") else -1
     elif op == "source":
@@ -145,10 +154,12 @@ def _traits(
         flags, depth = flags | ROUGH, depth + 7  # its branches are evaluated recursively
     elif op == "diff":
         flags, order = flags | DIFF, order + (order >= 0)
-    elif op in ("at", "integral"):
-        unknown = FUNCTIONAL * bool(flags & UNKNOWN)
-        flags, order, degree = flags & ~(FIELD | X) | unknown, -1, 0
-    if flags & UNKNOWN and op in ("call", "source", *TESTS):
+    elif op == "delta":
+        flags |= DIFF | ROUGH
+    elif op in ("at", "integral"):  # what is inside is evaluated, and so expanded, on its own
+        unknown = FUNCTIONAL * bool(flags & UNKNOWN) | JUMP * (value == "jump")
+        flags, order, degree = flags & ~(FIELD | X | DIFF | GROWS | MAY_OVERFLOW) | unknown, -1, 0
+    if flags & UNKNOWN and op in ("call", "source", "delta", *TESTS):
         flags |= BENT
     if order > MAX_ORDER:
         raise ProblemError(f"derivatives of order above {MAX_ORDER} are past the limit")
@@ -333,3 +344,12 @@ def rebuild(node: Node, args: Sequence[Node]) -> Node:
     if node.op in ("at", "integral") and args[0] is ZERO:
         return ZERO
     return make(node.op, tuple(args), node.value)
+
+
+def replace_atoms(root: Node, rule: Callable[[Node], Node]) -> Node:
+    """Apply `rule` to each point value, integral and unknown number that is inside no other."""
+    atoms = ("at", "integral", "const")
+    done: dict[Node, Node] = {}
+    for node in postorder([root], lambda node: node.op not in atoms):
+        done[node] = rule(node) if node.op in atoms else rebuild(node, [done[a] for a in node.args])
+    return done[root]

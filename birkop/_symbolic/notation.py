@@ -31,7 +31,7 @@ class Plain:
     """Python's spelling, with primes for derivatives."""
 
     dots, times, imaginary, pi = "...", "*", "j", "pi"
-    group = "(#)"
+    group, bracket = "(#)", "[#]"
     # For each operation: its strength, its template, and the strength its arguments need.
     forms: dict[str, tuple[int, str, tuple[int, ...]]] = {
         "div": (QUOTIENT, "#/#", (PRODUCT, POWER)),
@@ -86,7 +86,7 @@ class Latex(Plain):
     """The part of LaTeX that MathJax and KaTeX share."""
 
     dots, times, imaginary, pi = r"\cdots ", r"\,", r"\mathrm{i}", r"\pi "
-    group = r"\left(#\right)"
+    group, bracket = r"\left(#\right)", r"\left[#\right]"
     forms = Plain.forms | {
         "div": (PRODUCT, r"\frac{#}{#}", (RELATION, RELATION)),
         "pow": (POWER, "{#}^{#}", (ATOM, RELATION)),

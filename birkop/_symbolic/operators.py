@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from functools import reduce
+from itertools import zip_longest
 from typing import Any, cast
 
 from .._errors import ProblemError
@@ -15,8 +16,10 @@ from .._types import (
 from . import nodes as n
 from .calculus import Gradient, act, bind_symbols, normal_form
 from .convert import require_node, to_node
+from .deltas import hides_delta
 from .expr import Expr, carry_out
 from .handle import Symbolic
+from .known_deltas import steps_cancel, without_deltas
 from .nodes import OPERAND, Node
 
 
@@ -98,7 +101,8 @@ class Operator(Symbolic):
         node = other._node if isinstance(other, Operator) else to_node(other)
         if node is None or not isinstance(other, Operator) and node.flags & n.FIELD:
             return NotImplemented
-        return not (self - cast(Known, other))._normal_form()
+        difference = self - cast(Known, other)
+        return not difference._normal_form() and steps_cancel(difference._node)
 
     def __call__(self, g: Known) -> Any:
         """Apply the operator: a Fun gives a Fun, and anything else an expression.
@@ -110,9 +114,12 @@ class Operator(Symbolic):
         24.0
         """
         if isinstance(g, Fun):
-            terms = [
-                c * g.diff(k) for k, c in enumerate(self.coefficients) if c._node is not n.ZERO
-            ]
+            pieces, remedy = g._pieces, "apply the operator without that term"
+            for part in n.postorder([bind_symbols(self._node, "x")], lambda v: v.flags & n.FIELD):
+                if not part.flags & n.FIELD:
+                    without_deltas(part, pieces.edges[[0, -1]], pieces.ar, "the result", remedy)
+            pairs = enumerate(self._between_jumps())
+            terms = [Expr._of(c) * g.diff(k) for k, c in pairs if c is not n.ZERO]
             return sum(terms[1:], terms[0]) if terms else 0 * g
         if isinstance(g, Operator):
             return self * g
@@ -137,11 +144,35 @@ class Operator(Symbolic):
     @property
     def coefficients(self) -> tuple[Expr, ...]:
         """The expressions a_k of the normal form a_0 + a_1 D + ... + a_p D**p."""
+        smooth = self._between_jumps()
+        found = _with_deltas(self._node) if hides_delta(self._node) else smooth
+        return tuple(map(Expr._of, found[: len(smooth)]))
+
+    def _between_jumps(self) -> list[Node]:
         form = self._normal_form()
         if any(leaf.value[1][0] != leaf.order for leaf in form):
             raise ProblemError("only an operator in x alone has a list of coefficients")
         order = max((leaf.order for leaf in form), default=0)
-        return tuple(Expr._of(form.get(n.jet("", k), n.ZERO)) for k in range(order + 1))
+        return [form.get(n.jet("", k), n.ZERO) for k in range(order + 1)]
+
+
+def _with_deltas(root: Node) -> list[Node]:
+    """An operator's coefficients by Leibniz's rule, with the derivatives of jumps unexpanded."""
+    found: dict[Node, list[Node]] = {}
+    for node in n.postorder([root], lambda node: node.flags & n.FIELD):
+        if node.op == "jet":
+            found[node] = [n.ZERO] * node.order + [n.ONE]
+        elif node.op == "diff" and node.flags & n.FIELD:
+            inner = found[node.args[0]]
+            slopes = [carry_out(n.diff(c)) for c in inner]
+            found[node] = list(map(n.add, [*slopes, n.ZERO], [n.ZERO, *inner]))
+        elif node.flags & n.FIELD:  # a sum, or a product or quotient with a known function
+            columns = zip_longest(*(found.get(arg, []) for arg in node.args), fillvalue=n.ZERO)
+            found[node] = [
+                n.rebuild(node, [c if arg in found else arg for c, arg in zip(column, node.args)])
+                for column in columns
+            ]
+    return found.get(root, [n.ZERO])
 
 
 D, Dy, Dz = (Operator._of(n.diff(OPERAND, axis)) for axis in range(3))

@@ -115,12 +115,18 @@ class Printer:
                 strength, template = notation.calls[node.value]
                 return strength, _fill(template, [_Slot(node.args[0])])
             return ATOM, [notation.function(node.value), *self._arguments([_Slot(node.args[0])])]
+        if op == "delta":
+            name = ("dirac" if notation is PLAIN else r"\delta ") + notation.primes(node.value)
+            return ATOM, [name, *self._arguments([_Slot(node.args[0])])]
         if op == "source":
             return ATOM, self._source(node)
         if op == "piecewise":
             return self._piecewise(node, budget)
         if op in ("at", "integral") and node in self.typed:
             return self._functional(node)
+        if op == "at" and node.value == "jump":
+            jumping = _fill(notation.bracket, [_Slot(node.args[0])])
+            return ATOM, [*jumping, *self._arguments([_Slot(node.args[1])])]
         if op == "at":
             opening, closing = notation.group.split("#")
             point = _Slot(node.args[1], QUOTIENT if node.value and node.args[1].args else RELATION)
@@ -208,8 +214,9 @@ class Printer:
         order = inner.order if inner.op == "jet" and node.op == "at" else 0
         parts: _Parts = ["integral()"]
         if node.op == "at":
-            options = f", {order}" * bool(order) + f", side={node.value!r}" * bool(node.value)
-            parts = ["at(", _Slot(node.args[1]), f"{options})"]
+            sided = node.value in ("left", "right")
+            options = f", {order}" * bool(order) + f", side={node.value!r}" * sided
+            parts = ["jump(" if node.value == "jump" else "at(", _Slot(node.args[1]), f"{options})"]
         if inner is n.jet("", order):
             return ATOM, parts
         return PRODUCT, [*parts, "*", _Slot(inner, PRODUCT)]

@@ -91,7 +91,7 @@ class Program:
             if node.op in ("num", "pi"):
                 slots.append(ar.pi if node.op == "pi" else ar.number(node.value))
                 continue
-            function, operands = self._operation(node, ar)
+            function, operands = self.operation(node, ar)
             arguments = [place[operand] for operand in operands]
             if all(slots[i] is not None for i in arguments):
                 slots.append(function(*[slots[i] for i in arguments]))
@@ -105,7 +105,8 @@ class Program:
             needed.update(arguments)
         return slots[len(self.inputs) :], steps, outputs
 
-    def _operation(self, node: Node, ar: Arithmetic) -> tuple[Callable[..., Any], Sequence[Node]]:
+    def operation(self, node: Node, ar: Arithmetic) -> tuple[Callable[..., Any], Sequence[Node]]:
+        """The function that gives a node's value, and the nodes that it takes."""
         if self.guard and node.op != "piecewise" and _guarded(node):
             growing = [
                 v
@@ -123,7 +124,7 @@ class Program:
         if node.op == "piecewise":
             parts = self.branches[node]
             leaves = list(dict.fromkeys(leaf for part in parts for leaf in part.inputs))
-            return partial(_select, parts, leaves, ar), leaves
+            return partial(select, parts, leaves, ar), leaves
         if node.op == "pow" and n.is_natural(node.args[1]) and node.args[1].value <= 4:
             return partial(_small_power, node.args[1].value), node.args[:1]
         return ar.function("divide" if node.op == "div" else "power"), node.args
@@ -150,7 +151,7 @@ def _small_power(exponent: int, base: Any) -> Any:
     return square if exponent == 2 else square * (base if exponent == 3 else square)
 
 
-def _select(parts: list[Program], leaves: list[Node], ar: Arithmetic, *values: Any) -> Any:
+def select(parts: list[Program], leaves: list[Node], ar: Arithmetic, *values: Any) -> Any:
     """Evaluate each branch only where it applies, since it may be undefined elsewhere."""
     arrays = np.broadcast_arrays(*values) if values else []
     shape = arrays[0].shape if values else ()

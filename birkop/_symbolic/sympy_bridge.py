@@ -13,6 +13,7 @@ import numpy as np
 from .._arithmetic import DOUBLE, Arithmetic, Array, Multi, multi
 from .._errors import ProblemError
 from . import nodes as n
+from .calculus import delta
 from .nodes import Node
 from .sources import Source
 
@@ -74,6 +75,10 @@ def _rule(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
         return args, n.power
     if kind in _FUNCTIONS:
         return args[:1], lambda part: n.call(_FUNCTIONS[kind], part)
+    if kind == "DiracDelta":
+        return args[:1], lambda part: delta(part, int(args[1]) if args[1:] else 0)
+    if kind == "SingularityFunction":
+        return _singularity_function(*args)
     if kind == "Piecewise":
         return [part for pair in args for part in pair.args], lambda *parts: n.branches(parts)
     if kind in _TESTS:
@@ -100,6 +105,17 @@ def _rule(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
     return _special(expression)
 
 
+def _singularity_function(
+    variable: Any, place: Any, power: Any
+) -> tuple[Sequence[Any], Callable[..., Node]]:
+    """Macaulay's bracket, which is a derivative of the delta for a negative power."""
+    if power.is_negative and power.is_integer:
+        return [variable - place], lambda g: delta(g, -1 - int(power))
+    return [variable - place, power], lambda g, exponent: n.branches(
+        [n.power(g, exponent), n.make("le", (n.ZERO, g)), n.ZERO, n.ONE]
+    )
+
+
 def _atom(expression: Any) -> Node:
     import sympy
 
@@ -122,8 +138,11 @@ def _special(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
     import sympy
     from sympy.core.function import AppliedUndef
 
-    if expression.has(sympy.DiracDelta):
-        raise ProblemError("DiracDelta is not supported; write it as D(heaviside(x - c))")
+    if expression.has(sympy.DiracDelta, sympy.SingularityFunction):
+        raise ProblemError(
+            f"a delta inside {type(expression).__name__} is not supported; simplify it first, as "
+            "with doit()"
+        )
     if expression.has(AppliedUndef) or not isinstance(expression, sympy.Expr):
         raise ProblemError(f"{expression} has no numerical value; unknowns are made with Unknown")
     if isinstance(expression, sympy.Function):

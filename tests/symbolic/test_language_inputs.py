@@ -161,7 +161,7 @@ def test_special_functions_are_differentiated_exactly():
         (x * r + sympy.Symbol("a"), "symbols r and a.*subs"),
         (x * sympy.Symbol("x") + sympy.Symbol("a"), "symbols x and a.*subs"),
         (sympy.Function("g")(r), "no numerical value"),
-        (sympy.DiracDelta(r), "heaviside"),
+        (sympy.DiracDelta(r), "delta lies at the end"),
         (sympy.oo, "finite"),
         (sympy.Eq(r, 1), "comparison"),
         (sympy.Piecewise((1, r < HALF)), "NaN or infinite"),

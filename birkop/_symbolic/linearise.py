@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
-from .._symbolic import nodes as n
-from .._symbolic.calculus import Gradient, gradients
-from .._symbolic.features import magnitude
-from .._symbolic.nodes import Node
-from .._symbolic.program import Program
+from . import nodes as n
+from .calculus import Gradient, gradients
+from .features import magnitude
+from .nodes import Node
+from .program import Program
 
 
 class Linearisation:

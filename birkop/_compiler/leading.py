@@ -1,0 +1,51 @@
+"""Whether the equations can be solved for their highest derivatives, all over the domain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arithmetic import Arithmetic, Array
+from .._errors import ProblemError
+from .._spectral.grid import gauss_grid, map_nodes
+from .._symbolic import nodes as n
+from .._symbolic.features import zeros_of
+from .._symbolic.program import Program, stack
+from .form import Form, not_solvable_for_highest
+
+_SINGULAR = 1e-14  # the least singular value of a matrix of size 1, if it is only rounding
+_SAMPLES = 8  # a matrix that is singular at all of them is so everywhere
+
+
+def vanishing_points(form: Form, edges: Array, ar: Arithmetic) -> Array:
+    """The points inside the domain where a lone highest derivative's known coefficient is zero."""
+    tops = form.matched
+    leading = [[row[top] for top in tops if top in row] for row in form.equations.table]
+    if any(len(row) > 1 for row in leading):
+        _require_regular(form, edges, ar)
+    lone = [row[0] for row in leading if len(row) == 1 and row[0].degree]
+    known = [coefficient for coefficient in lone if not coefficient.flags & n.UNKNOWN]
+    return zeros_of(known, edges, ar) if known and any(form.orders.values()) else edges[:0]
+
+
+def _require_regular(form: Form, edges: Array, ar: Arithmetic) -> None:
+    """Refuse a matrix of highest derivatives that is singular although its pattern is not."""
+    tops, shadow = form.matched, ar.shadow
+    entries = [row.get(top, n.ZERO) for row in form.equations.table for top in tops]
+    if any(entry.flags & n.UNKNOWN for entry in entries):
+        return  # Newton's method meets the matrix
+    ends = ar.to_double(edges[[0, -1]])
+    points = map_nodes(gauss_grid(_SAMPLES, shadow).nodes, ends[:1], ends[1:])[0]
+    values = stack(Program(entries)(shadow, {n.VAR["x"]: points}), points.shape, shadow)
+    matrices = np.nan_to_num(values.T.reshape(_SAMPLES, len(tops), -1))
+    for axis in (2, 1):
+        matrices = matrices / (np.abs(matrices).max(axis=axis, keepdims=True) + 1e-300)
+    if np.linalg.svd(matrices, compute_uv=False)[:, -1].max() < _SINGULAR:
+        raise not_solvable_for_highest()
+
+
+def singular_inside(point: float) -> ProblemError:
+    return ProblemError(
+        f"the coefficient of the highest derivative vanishes at x = {point:.10g}, inside the "
+        "domain. That is supported only if a single smooth solution passes through the point, and "
+        "none was found; solve on each side of it instead"
+    )

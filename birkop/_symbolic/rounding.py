@@ -1,0 +1,129 @@
+"""A running bound on the rounding error of evaluating trees, to first order, over epsilon.
+
+A *steady* error is the same at neighbouring points, as that of a constant is, so its effects add
+up. A *scattered* one differs from point to point, so they partly cancel. Both obey the same rules,
+and are carried together as the real and the imaginary part of one number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arithmetic import Arithmetic
+from . import nodes as n
+from .nodes import Node
+from .program import Program, select
+from .sources import FunSource
+
+# A constant with so few roundings acts like the rounding of what it multiplies, which is counted.
+_ORDINARY = 4
+_STEP = 2.0**-40  # over the error: a difference quotient with this step has four digits
+
+
+def may_cancel(roots: Sequence[Node]) -> bool:
+    """Whether known terms are added, other than those of a polynomial that is evaluated well."""
+    return any(
+        node.op == "add" and not node.flags & n.UNKNOWN and not 0 < node.degree <= n.LOW_DEGREE
+        for node in n.postorder(roots)
+    )
+
+
+class Rounding:
+    """Call it like a `Program`, in double precision, for the error of each output.
+
+    Parameters
+    ----------
+    outputs : list of Node
+    steady : bool
+        Whether operations on the unknowns err steadily, as exp(u) does where u is tiny.
+    """
+
+    def __init__(self, outputs: Sequence[Node], steady: bool = True) -> None:
+        self.program, self.steady = Program(outputs, guard=False), steady
+
+    def __call__(
+        self, ar: Arithmetic, inputs: Mapping[Node, Any], errors: Mapping[Node, Any] | None = None
+    ) -> list[Any]:
+        """`errors` are those that the inputs have already."""
+        values, bounds = dict(inputs), dict(errors or {})
+        with np.errstate(all="ignore"):
+            for node in self.program.nodes:
+                if node.op in ("num", "pi"):
+                    values[node] = ar.pi if node.op == "pi" else ar.number(node.value)
+                elif node not in values:
+                    function, operands = self.program.operation(node, ar)
+                    given = [values[operand] for operand in operands]
+                    values[node] = value = function(*given)
+                    inherited = [bounds.get(operand) for operand in operands]
+                    if node.op == "piecewise":
+                        bounds[node] = self._of_branches(node, ar, operands, given, inherited)
+                    elif node.op not in n.TESTS and node.value not in ("sign", "heaviside"):
+                        if not n.is_constant(node):
+                            inherited = list(map(_beyond_ordinary, operands, given, inherited))
+                        bound = _inherit(node, function, given, value, inherited)
+                        bounds[node] = bound + self._own(node, given, value)
+        return [bounds.get(output, 0j) for output in self.program.outputs]
+
+    def _own(self, node: Node, given: list[Any], value: Any) -> Any:
+        steady = n.is_constant(node) or self.steady and node.flags & n.UNKNOWN
+        unit = 1 if steady else 1j
+        if node.op == "add":  # x - c is exact just where it cancels
+            exact = node.degree == 1 and not node.flags & n.UNKNOWN
+            return 0j if exact else (abs(given[0]) + abs(given[1])) * (unit / 2)
+        # A product's relative error matters only if it cancels, and the sum has counted that.
+        if node.op in ("mul", "div") and not n.is_constant(node):
+            return 0j
+        return abs(value) * unit
+
+    def _of_branches(
+        self,
+        node: Node,
+        ar: Arithmetic,
+        leaves: Sequence[Node],
+        given: list[Any],
+        errors: list[Any],
+    ) -> Any:
+        marks = {leaf: n.make("error", (leaf,)) for leaf, e in zip(leaves, errors) if e is not None}
+
+        def bound(branch: Node, ar: Arithmetic, inputs: Mapping[Node, Any]) -> list[Any]:
+            inherited = {leaf: inputs[mark] for leaf, mark in marks.items()}
+            return Rounding([branch], self.steady)(ar, inputs, inherited)
+
+        parts: list[Any] = list(self.program.branches[node])
+        parts[::2] = [partial(bound, branch) for branch in node.args[::2]]
+        known = [error for error in errors if error is not None]
+        return select(parts, [*leaves, *marks.values()], ar, *given, *known)
+
+
+def _beyond_ordinary(operand: Node, value: Any, error: Any) -> Any:
+    if error is None or not n.is_constant(operand) or np.ndim(error):
+        return error
+    return error if abs(error) > _ORDINARY * abs(value) else None
+
+
+def _inherit(node: Node, function: Any, given: list[Any], value: Any, errors: list[Any]) -> Any:
+    """The arguments' errors, times the node's slope in each."""
+    total: Any = 0j
+    for i, error in enumerate(errors):
+        if error is None or not np.ndim(error) and not error:
+            continue
+        if node.op == "add":
+            slope = 1
+        elif node.op == "mul":
+            slope = abs(given[1 - i])
+        elif node.op == "div":
+            slope = abs((value if i else 1) / given[1])
+        else:
+            step = abs(error) * _STEP + 1e-300
+            if isinstance(node.value, FunSource):  # stay inside its domain
+                step = np.where(
+                    given[i] > float(node.value.pieces.edges[[0, -1]].mean()), -step, step
+                )
+            moved = function(*given[:i], given[i] + step, *given[i + 1 :])
+            slope = abs((moved - value) / step)
+        total = total + error * slope
+    return total
