@@ -15,6 +15,7 @@ MAX_PRECISE_DENSE_N = 2**10  # a full matrix of mpmath numbers
 MAX_ORDER = 32
 MAX_DEPTH = 500
 MAX_DPS = 2000
+MAX_EXTRA_DIGITS = 112  # guard digits for a problem that still shows no digit, before giving up
 MAX_PANELS = 2**16
 MAX_EIGENVALUES = 1000
 MAX_EVOLUTION_N = 2**11  # each stage factorises a full matrix

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import Arithmetic, Array
 from .._fun.pieces import Pieces
 from .._spectral.element import Element
 from .._spectral.grid import gauss_grid, map_nodes, to_reference
@@ -22,8 +22,6 @@ from .linear_system import LinearSystem, Term, jumps
 from .mesh import Mesh
 
 _X = n.VAR["x"]
-# Gentle data: one polynomial of this size resolves them, within so many half-widths of x = 0.
-_GENTLE_SIZE, _NEAR_ORIGIN = 48, 8
 
 
 class Collocation:
@@ -54,7 +52,8 @@ class Collocation:
         inputs[_X] = points
         return inputs
 
-    def _jets(self, unknowns: Array | None) -> tuple[Array | None, Any]:
+    def jets(self, unknowns: Array | None) -> tuple[Array | None, Any]:
+        """The jets' series in the reference variable, and their values (K, P, m) in x."""
         if unknowns is None:
             return None, [self.ar.number(0)] * self.element.jets
         series = self.element.series(unknowns)
@@ -68,18 +67,18 @@ class Collocation:
         return np.concatenate([conditions, collocation.ravel(), joins.ravel()])
 
     def residual(self, unknowns: Array) -> Array:
-        series, jets = self._jets(unknowns)
+        series, jets = self.jets(unknowns)
         equations = self.form.equations.values(self.ar, self.inputs(self.nodes, jets))
-        return self._rows(self.conditions(series)[0], equations, self._joins(series)[0])
+        return self._rows(self.conditions(series)[0], equations, self.joins(series)[0])
 
     def linearise(self, unknowns: Array | None) -> tuple[LinearSystem, Array]:
         """The Jacobian and the residual."""
         form, count = self.form, len(self.form.stated)
-        series, jets = self._jets(unknowns)
+        series, jets = self.jets(unknowns)
         outputs = form.equations.with_slopes(self.ar, self.inputs(self.nodes, jets))
         coefficients = stack(outputs[count:], self.nodes.shape, self.ar)
         coefficients *= self._entry_factors
-        (conditions, terms), (joins, links) = self.conditions(series), self._joins(series)
+        (conditions, terms), (joins, links) = self.conditions(series), self.joins(series)
         system = LinearSystem(
             self.element, self.entries, coefficients, links, terms, len(conditions)
         )
@@ -97,7 +96,8 @@ class Collocation:
             values[condition] += np.dot(weights.ravel(), series[panels, jet].ravel())
         return np.array(values), terms
 
-    def _joins(self, series: Array | None) -> tuple[Array, Array]:
+    def joins(self, series: Array | None) -> tuple[Array, Array]:
+        """The joins' residuals, and their weights on the jets."""
         links = self._plain_links
         if has_breaks(self):
             return balanced_joins(self, series, links)
@@ -121,25 +121,15 @@ class Collocation:
     def entries(self) -> list[tuple[int, int]]:
         return [(i, self.form.jets[leaf]) for i, leaf in self.form.equations.entries]
 
-    def data_rounding(self, unknowns: Array) -> tuple[Array, Array] | None:
-        """What evaluating the data does to the equations, each of shape (P, E, m), over epsilon.
 
-        The first is x times the data's slope, since x is rounded. The second is the size of the
-        terms, which may cancel. None if neither exceeds the rounding of the values themselves.
-        """
-        form, edges = self.form, self.mesh.edges
-        if not any(residual.flags & n.X for residual in form.equations.residuals):
-            return None
-        simple = not form.data or len(edges) == 2 and self.element.size <= _GENTLE_SIZE
-        if simple and (np.abs(edges[1:]) <= self.half * _NEAR_ORIGIN).all():
-            return None
-        jets, count = self._jets(unknowns)[1], len(form.stated)
-        step = np.maximum(self.half[:, None] * 2.0**-20, np.abs(self.nodes) * (2 * self.ar.eps))
-        moved = self.nodes - step * np.where(self.element.grid.nodes < 0, -1, 1)
-        inputs = self.inputs(np.stack([self.nodes, moved]), jets)
-        outputs = stack(form.equations.with_sizes(self.ar, inputs), (2, *step.shape), self.ar)
-        slopes = (outputs[:count, 1] - outputs[:count, 0]) * (self.nodes / (moved - self.nodes))
-        return slopes.transpose(1, 0, 2), outputs[count:, 0].transpose(1, 0, 2)
+def jets_on_panels(series: Array, panels: Array, local: Array, ar: Arithmetic) -> Array:
+    """Shape (K, N): series of shape (P, K, L), at points of the reference panel."""
+    _, count, length = series.shape
+    if not ar.dps and len(local) * length < 50_000:
+        table = vandermonde(local, length, ar)  # shared by the jets
+        return (series[panels] @ table[:, :, None])[:, :, 0].T
+    rows = (panels * count + np.arange(count)[:, None]).ravel()
+    return ar.chebval(series.reshape(-1, length), rows, np.tile(local, count)).reshape(count, -1)
 
 
 class State(NamedTuple):
@@ -151,16 +141,11 @@ class State(NamedTuple):
     def jets_at(self, points: Array) -> Array:
         """Shape (K, N): every jet at points of the domain."""
         old = self.collocation
-        edges, count = old.mesh.edges, old.element.jets
+        edges = old.mesh.edges
         series = old.element.series(self.unknowns) * old.stretch[:, :, None]
         panels = np.searchsorted(edges[1:-1], points)
         local = to_reference(points, edges[panels], edges[panels + 1])
-        if not old.ar.dps and len(points) * old.element.length < 50_000:
-            table = vandermonde(local, old.element.length, old.ar)  # shared by the jets
-            return (series[panels] @ table[:, :, None])[:, :, 0].T
-        rows = (panels * count + np.arange(count)[:, None]).ravel()
-        flat = series.reshape(-1, series.shape[2])
-        return old.ar.chebval(flat, rows, np.tile(local, count)).reshape(count, -1)
+        return jets_on_panels(series, panels, local, old.ar)
 
     def moved(self, new: Collocation) -> State:
         """The same functions on another mesh, in the same or a higher precision."""
@@ -171,6 +156,13 @@ class State(NamedTuple):
         values = self.jets_at(map_nodes(grid.nodes, edges[:-1], edges[1:]).ravel())
         series = grid.to_series(values.reshape(len(values), -1, grid.size)).transpose(1, 0, 2)
         return State(new, new.element.from_series(new.ar.array(series) / new.stretch[:, :, None]))
+
+    def in_double(self) -> State:
+        old = self.collocation
+        if not old.ar.dps:
+            return self
+        rough = Collocation(old.form, Mesh(*map(old.ar.to_double, old.mesh)), old.element.shadow)
+        return State(rough, old.ar.to_double(self.unknowns))
 
     def functions(self, chop: bool) -> list[Pieces]:
         """Each unknown function. Chopping keeps every derivative up to the order to rounding."""

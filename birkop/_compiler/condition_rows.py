@@ -98,7 +98,11 @@ def on_grid(layout: Layout, grid: Grid, series: Array | None) -> dict[Node, Any]
     edges, jets = layout.mesh.edges, layout.ar.zeros(layout.element.jets)
     if series is not None:
         jets = (grid.to_values(series) * layout.stretch[:, :, None]).transpose(1, 0, 2)
-    return layout.inputs(map_nodes(grid.nodes, edges[:-1], edges[1:]), jets)
+    points = map_nodes(grid.nodes, edges[:-1], edges[1:])
+    if len(edges) > 2:  # on the narrowest panels a node may be rounded onto a singular edge
+        inset = np.abs(edges) * layout.ar.eps
+        points = np.clip(points, (edges + inset)[:-1, None], (edges - inset)[1:, None])
+    return layout.inputs(points, jets)
 
 
 def _integral(layout: Layout, atom: Node, series: Array | None) -> tuple[Any, list[Part]]:

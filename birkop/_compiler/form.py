@@ -20,6 +20,7 @@ from .._symbolic.calculus import collect, expand, gradients, require_variables, 
 from .._symbolic.callables import CallableSource
 from .._symbolic.deltas import hides_delta
 from .._symbolic.domain import domain_edges
+from .._symbolic.gauges import Gauges
 from .._symbolic.known_deltas import refuse_at_ends
 from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
@@ -137,6 +138,17 @@ class Form:
             self._points[ar] = values
         return self._points[ar]
 
+    def start(self, ar: Arithmetic) -> Any:
+        """The point of an initial-value problem's conditions; None for any other problem."""
+        if not self.atoms or self.integrals or self.moving or not any(self.orders.values()):
+            return None
+        points = self.points(ar)
+        first, *others = (points[atom.args[1]] for atom in self.atoms)
+        inside = first not in (points[self.domain[0]], points[self.domain[-1]])
+        if any(other != first for other in others) or inside and self.joins is not None:
+            return None
+        return first
+
     @cached_property
     def _interior(self) -> set[Node]:
         """The points that have to be breaks, whatever the data."""
@@ -203,7 +215,7 @@ class Form:
         residual = n.sub(self.equations.residuals[0], expand(forcing))
         form.equations = Linearisation([residual], self.equations.table)
         form.equations.linear = self.equations.linear
-        for derived in ("joins", "linear", "data"):
+        for derived in ("joins", "linear", "data", "gauges"):
             vars(form).pop(derived, None)
         return form
 
@@ -257,6 +269,12 @@ class Form:
             trees = slopes + [substitute(tree, zeros) for tree in trees]
         found = n.postorder(trees, lambda node: node.flags & n.UNKNOWN)
         return [node for node in found if node.degree > n.LOW_DEGREE and not node.flags & n.UNKNOWN]
+
+    @cached_property
+    def gauges(self) -> Gauges:
+        """What shows where the unknowns make narrow features."""
+        trees = self.equations.residuals + [expand(atom.args[0]) for atom in self.integrals]
+        return Gauges([] if self.linear else trees)
 
     @property
     def switches(self) -> list[Node]:

@@ -43,6 +43,17 @@ def _require_regular(form: Form, edges: Array, ar: Arithmetic) -> None:
         raise not_solvable_for_highest()
 
 
+def starts_regularly(form: Form, ar: Arithmetic) -> bool:
+    """Whether a linear problem has initial values, at a point where its coefficients are regular."""
+    start = form.start(ar.shadow)
+    if start is None:
+        return False
+    table = form.equations
+    slopes = dict(zip(table.entries, table.slopes_only(ar.shadow, {n.VAR["x"]: np.array([start])})))
+    finite = all(np.isfinite(slope).all() for slope in slopes.values())
+    return finite and all(np.all(slopes[i, top]) for top, i in form.matched.items())
+
+
 def singular_inside(point: float) -> ProblemError:
     return ProblemError(
         f"the coefficient of the highest derivative vanishes at x = {point:.10g}, inside the "

@@ -104,6 +104,7 @@ class Cuts(NamedTuple):
 
     halvings: Array  # how many times to halve it
     rough: Array  # whether its coefficients decay so slowly that it may hold a singularity
+    seams: Array = np.empty(0)  # further edges
 
     def singular(self, mesh: Mesh) -> Array:
         """The rough panels that are to be cut and have one edge at a break."""
@@ -112,7 +113,7 @@ class Cuts(NamedTuple):
 
     @property
     def panels(self) -> int:
-        return int((1 << self.halvings).sum())
+        return int((1 << self.halvings).sum()) + len(self.seams)
 
 
 def refine(mesh: Mesh, cuts: Cuts, grading: int, order: int, ar: Arithmetic) -> Mesh:
@@ -121,7 +122,7 @@ def refine(mesh: Mesh, cuts: Cuts, grading: int, order: int, ar: Arithmetic) -> 
     width, least = right - left, narrowest(mesh.edges, order, ar)
     graded = cuts.singular(mesh)
     halvings = np.where(graded, 1, cuts.halvings)
-    new = []
+    new = [cuts.seams]
     for level in range(1, halvings.max() + 1):
         chosen = (halvings >= level) & (width > least * 2**level)
         new.append(

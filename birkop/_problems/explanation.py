@@ -11,13 +11,14 @@ import numpy as np
 from .._arithmetic import DOUBLE
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
-from .._compiler.mesh import Mesh, data_mesh
+from .._compiler.mesh import data_mesh
 from .._compiler.planner import plan
 from .._errors import ConvergenceError, IllPosedError
 from .._fun.exchange import scientific
 from .._fun.info import Info
 from .._paper.dual_polynomials import BirkhoffBasis, NoBasis
 from .._solvers import driver, free_constant
+from .._solvers.initial_value import Halted
 from .._solvers.newton import Stalled
 from .._solvers.outcome import Outcome
 from .._solvers.starting_points import Guess
@@ -38,6 +39,7 @@ _COMPARISONS = {
     "asked.",
     "special": "Lagrange at Jacobi zeros, with the conditions built in (SCOL), as asked.",
 }
+_MARCHING = "Newton iteration on one panel after another, outward from the initial values"
 _SOLVERS = {
     "dense": "dense LU of {} unknowns, because one polynomial gives a full matrix",
     "banded": "banded LU of {} unknowns, because each panel touches only its neighbours",
@@ -172,7 +174,7 @@ def _points(family: Points, options: driver.Options, order: int) -> Section:
     if str(options.points).lower() not in ("chebyshev", "legendre"):
         reason = "as asked"
     elif family.ends == 1:
-        reason = "because a first-order equation has one condition"
+        reason = "because they suit conditions at one end"
     elif order == 1:
         reason = "because Radau points would amplify a stiff mode from panel to panel"
     else:
@@ -192,6 +194,10 @@ def _automatic(form: Form, options: driver.Options, guess: Guess) -> Iterator[Se
     try:
         with np.errstate(all="ignore"):
             outcome = driver.automatic(form, options, guess)
+    except Halted as halted:
+        yield _points(halted.state.collocation.element.points, options, order)
+        yield "Solver", _MARCHING + "."
+        raise ConvergenceError(halted.reason) from None
     except Stalled as stalled:
         yield _points(stalled.state.collocation.element.points, options, order)
         yield "Mesh", f"{_count(len(stalled.state.unknowns), 'panel')} at the last iterate."
@@ -225,7 +231,9 @@ def _mesh(outcome: Outcome) -> str:
         thinnest = int(widths.argmin())
         place = float(mesh.edges[thinnest + (2 * thinnest >= len(widths))])
         words += f", from {widths.max():.2g} wide to {widths.min():.2g} near x = {place:.6g}."
-        if _has_fast_modes(state):
+        if not form.linear and form.start(ar) is not None:
+            words += " Each is as long as the solution allows."
+        elif _has_fast_modes(state):
             words += (
                 " The operator has modes too fast for one polynomial (layers or oscillation), so "
                 "panels are planned from its characteristic roots."
@@ -241,11 +249,10 @@ def _mesh(outcome: Outcome) -> str:
 
 def _has_fast_modes(state: State) -> bool:
     """Whether the operator alone, linearised at this state, calls for panels."""
-    old = state.collocation
-    mesh = Mesh(*(old.ar.to_double(part) for part in old.mesh))
-    rough = Collocation(old.form, mesh, old.element.shadow) if old.ar.dps else old
-    around = None if old.form.linear else State(rough, old.ar.to_double(state.unknowns))
-    return len(plan(rough, around, old.element.size, old.ar.digits)) > len(mesh.breaks)
+    old, rough = state.collocation, state.in_double()
+    around = None if old.form.linear else rough
+    edges = plan(rough.collocation, around, old.element.size, old.ar.digits)
+    return len(edges) > len(old.mesh.breaks)
 
 
 def _newton(guessed: bool) -> str:
@@ -256,6 +263,8 @@ def _newton(guessed: bool) -> str:
 def _solver(form: Form, options: driver.Options, info: Info, guessed: bool) -> str:
     linear = _SOLVERS.get(info.solver, info.solver).format(info.unknowns)
     steps, dps = _count(info.iterations, "step"), options.ar.dps
+    if not form.linear and options.n is None and form.start(options.ar) is not None:
+        return f"{_MARCHING}: {steps}."
     if not form.linear:
         precisely = f" It converges in double precision first, then to {dps} digits." * bool(dps)
         return f"{_newton(guessed)}: {steps}, each by {linear}.{precisely}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,19 +12,20 @@ import numpy as np
 from .._arithmetic import Arithmetic, SingularMatrix, multi
 from .._compiler.collocation import State
 from .._compiler.form import Form
+from .._compiler.leading import starts_regularly
 from .._compiler.mesh import Mesh, data_mesh
 from .._errors import IllPosedError, ProblemError
-from .._limits import NO_DIGIT
+from .._limits import MAX_EXTRA_DIGITS, NO_DIGIT
 from .._symbolic import nodes
 from .._symbolic.calculus import NOT_ANALYTIC
+from .initial_value import Halted, solve_initial_value
 from .linear import solve_linear
-from .newton import Newton
+from .newton import TRUSTWORTHY, Newton, Stalled
 from .nonlinear import in_high_precision, solve_nonlinear
 from .outcome import Outcome
 from .panel_sizes import Resolution
 from .starting_points import Guess
 
-_MOST_EXTRA_DIGITS = 112  # spent on a problem that still shows no digit, before calling it singular
 _MEASURABLE = 1e-6  # a relative rounding error small enough to show how many digits are lost
 # Extra digits for a problem whose relative rounding error in double precision passes each level.
 # The usual guard digits cover the rest.
@@ -39,16 +41,19 @@ def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess
         prepared, edges = form.prepared(ar)
         mesh = data_mesh([prepared], edges, ar)
         resolution, homogeneous = Resolution(ar, tol, points, order), False
-        if not form.linear and outcome is None:
+        if not form.linear and form.start(ar) is not None:
+            outcome = _marched(prepared, mesh, resolution, guess)
+            ar = outcome.state.collocation.ar
+        elif not form.linear and outcome is None:
             outcome = solve_nonlinear(prepared, mesh, resolution, guess)
-            _require_analytic(outcome.state)
         elif not form.linear and outcome is not None:
             outcome = in_high_precision(outcome.state, mesh, resolution, Newton(None, mesh))
         else:
             if ar.dps and not ar.extra and (extra := _guard_digits(prepared, mesh, resolution)):
                 ar = multi(ar.dps, extra)
                 continue
-            outcome, homogeneous = solve_linear(prepared, mesh, resolution)
+            outcome, homogeneous = _linear(prepared, mesh, resolution)
+        _require_analytic(outcome.state)
         if not np.isfinite(outcome.estimate.scale).all():
             raise SingularMatrix
         if not homogeneous:
@@ -65,10 +70,39 @@ def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess
         if not ar.dps or rounding <= ar.number(10) ** -(ar.dps + 1):
             return outcome
         lost, measured = math.ceil(math.log10(float(rounding / ar.eps))), rounding < _MEASURABLE
-        if ar.extra >= (lost + 8 if measured else _MOST_EXTRA_DIGITS):
+        if ar.extra >= (lost + 8 if measured else MAX_EXTRA_DIGITS):
             return outcome
-        extra = max(lost, ar.extra + 8) if measured else _MOST_EXTRA_DIGITS
+        extra = max(lost, ar.extra + 8) if measured else MAX_EXTRA_DIGITS
         ar = multi(ar.dps, 8 * math.ceil(extra / 8))
+
+
+def _marched(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> Outcome:
+    """A march cannot enter a singular far end, but Newton's method on the whole domain may."""
+    try:
+        return solve_initial_value(form, mesh, resolution, guess)
+    except Halted as halted:
+        reached = halted.state.collocation.mesh.edges
+        if float(np.ptp(reached)) < (1 - _GRADED) * float(np.ptp(mesh.edges)) or not halted.sharp:
+            raise
+        with suppress(Stalled):
+            outcome = solve_nonlinear(form, mesh, resolution, guess)
+            if outcome.total * resolution.ar.eps < TRUSTWORTHY:
+                return outcome
+        raise
+
+
+def _linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcome, bool]:
+    """An initial-value problem is never singular. If it seems so, a march shows how far it gets."""
+    try:
+        outcome, homogeneous = solve_linear(form, mesh, resolution)
+    except SingularMatrix:
+        if not starts_regularly(form, resolution.ar):
+            raise
+    else:
+        hopeless = not outcome.relative(outcome.estimate.rounding) < 1 and not resolution.ar.dps
+        if not (hopeless and starts_regularly(form, resolution.ar)):
+            return outcome, homogeneous
+    return solve_initial_value(form, mesh, resolution, {}), False
 
 
 def _guard_digits(form: Form, mesh: Mesh, resolution: Resolution) -> int:

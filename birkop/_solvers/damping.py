@@ -16,6 +16,7 @@ NEAR_SOLUTION = 1e-6  # if a correction so small cannot be reduced, noise is the
 _LEAST_DAMPING = 1e-5  # steps so short would take too long to get anywhere
 _LEAST_DAMPING_NEAR = 0.2  # near a solution, a shorter step does no better than a full one
 _NOISE_FLOOR = 1e-4  # times an unknown's noise over epsilon: the size at which it has 12 digits
+_LEAST_FLOOR = 1e-10  # and that at which it has 6, which counts even if no unknown is so large
 
 
 class Damped(NamedTuple):
@@ -38,7 +39,8 @@ class Norm:
         if len(self.scales) > 1:  # an unknown that is zero but for rounding must not dominate
             weights = solver.scaled.spread(element.sizes(unknowns))
             noise = solver.response(weights * random_signs(len(weights)))
-            floor = np.minimum(_NOISE_FLOOR * self._peaks(noise), self.scales.max())
+            noise = self._peaks(noise)
+            floor = np.clip(self.scales.max(), _LEAST_FLOOR * noise, _NOISE_FLOOR * noise)
             self.scales = np.maximum(self.scales, floor)
         self.reach = self._peaks(step)
         self.scales = np.maximum(self.scales, 0.1 * self.reach + 1e-300)
@@ -72,9 +74,9 @@ def damp(
     while damping > (_LEAST_DAMPING if size > NEAR_SOLUTION else _LEAST_DAMPING_NEAR):
         found, remaining = attempt(damping)
         if remaining < max((1 - damping / 4) * size, ROUNDING):  # Deuflhard's restricted test
-            # Far up an exponential, each step is as long as the last and gains only a factor e.
-            if damping == 1 and last and size > 0.8 * before and remaining > 0.33 * size:
-                longer, beyond = attempt(3.0)
+            # Far up a power m, steps shrink by 1 - 1/m and gain little; an exponential has m = inf.
+            if damping == 1 and last and size > 0.45 * before and remaining > 0.24 * size:
+                longer, beyond = attempt(0.9 / max(1 - size / before, 0.3))
                 return longer if beyond < 0.4 * remaining else found
             return found
         if np.isfinite(remaining):

@@ -27,6 +27,7 @@ from .._symbolic import nodes
 from .._symbolic.known_deltas import delta_places
 from . import fixed_degree
 from .automatic_degree import solve_automatically
+from .initial_value import Halted
 from .linear import hides_singularity
 from .newton import Stalled
 from .outcome import Outcome
@@ -84,6 +85,8 @@ def solve(form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], _
             if options.n is not None:
                 return wrap(_solve_at_degree(form, options, guess, wrap))
             outcome = automatic(form, options, guess)
+        except Halted as halted:
+            raise _not_reached(halted, wrap) from None
         except Stalled as stalled:
             raise _not_converged(stalled, bool(guess), wrap) from None
         result = wrap(_answer(outcome))
@@ -112,11 +115,21 @@ def _answer(outcome: Outcome) -> Answer:
     return Answer(functions, state.numbers(), lambda: errors[len(functions) :])
 
 
-def _not_converged(stalled: Stalled, guessed: bool, wrap: Callable[[Answer], Any]) -> Exception:
-    state = stalled.state
+def _iterate(state: State) -> Answer:
     info = describe(state, "newton", 0)
     functions = [Fun._wrap(pieces, math.inf, info) for pieces in state.functions(chop=False)]
-    last = wrap(Answer(functions, state.numbers(), lambda: np.full(len(state.numbers()), math.inf)))
+    return Answer(functions, state.numbers(), lambda: np.full(len(state.numbers()), math.inf))
+
+
+def _not_reached(halted: Halted, wrap: Callable[[Answer], Any]) -> Exception:
+    if halted.state.collocation.form.linear:
+        return IllPosedError(halted.reason)
+    last = wrap(_iterate(halted.state) if halted.outcome is None else _answer(halted.outcome))
+    return ConvergenceError(f"{halted.reason}. What was reached is in this exception's .last", last)
+
+
+def _not_converged(stalled: Stalled, guessed: bool, wrap: Callable[[Answer], Any]) -> Exception:
+    last = wrap(_iterate(stalled.state))
     return ConvergenceError(
         f"Newton's method found no solution, nor did continuation: {stalled.reason}. There may be "
         f"none. Otherwise give {'a closer' if guessed else 'a'} guess=, such as the solution for a "

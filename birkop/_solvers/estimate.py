@@ -9,7 +9,7 @@ Everything is in units of the working precision's epsilon, so that doubles can h
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
@@ -18,12 +18,14 @@ from .._arithmetic import Array
 from .._compiler.collocation import State
 from .._compiler.linear_system import LinearSystem
 from .._compiler.positions import position_rounding
+from .._compiler.row_rounding import condition_rounding, equation_rounding
 from .._spectral.element import Element
 from .double_lu import DirectSolver
 
 _EVALUATION = 3  # roundings of a function's own size, in forming its series and summing that
 # A panel's rounding is worth cutting it for if it costs three digits, and is a share of the whole.
 _COSTLY, _COSTLY_SHARE = 1000, 1e-4
+_FEW_SAMPLES = 4  # by which the largest of a few noisy coefficients can fall short of the noise
 # The following are in bits, and compare a panel's coefficients.
 _ABOVE_NOISE = 2.5  # one sample of the noise can be this much too low
 _SLOW_FALL = 4.3  # over a quarter of the series, which is how k**-10 falls: slower ones alias
@@ -39,11 +41,14 @@ class Estimate(NamedTuple):
 
     scale: Array  # max |u|
     rounding: Array
+    unsolved: Array  # the part of the rounding that is due to the residual
+    cancelled: Array  # the part that is due to cancellation inside the stated terms
     truncation: Array
     blame: Array  # (outputs, P): the part of the truncation that refining a panel can remove
     rough: Array  # (P,): whether the coefficients have not begun to decay fast
     steep: Array  # (P,): the e-folds of growth across a panel whose rounding costs digits
     decay: float  # log2 of the slowest fall from the largest coefficient to the last
+    seams: Array = np.empty(0)  # edges that would show a feature which the nodes miss
 
 
 @lru_cache(maxsize=1)
@@ -65,15 +70,16 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     # The rounding of each row: of its terms in the unknowns, then of all that is known.
     sizes = element.sizes(unknowns)
     known = np.abs(ar.to_double(load / solver.norms))
-    known += np.abs(ar.to_double(residual / solver.norms / ar.eps))
     series = collocation.element.series(state.unknowns)
     rounded = ar.to_double(series) if ar.dps else series
     if (moved := position_rounding(collocation, system, rounded)) is not None:
         known += moved
     weights = system.spread(sizes) + known
-    data = _data_rounding(state, solver)
-    if data is not None:
-        weights += data[1]
+    shift, scattered, steady = _term_rounding(state, series, solver)
+    left = np.abs(ar.to_double(residual / solver.norms / ar.eps))
+    further = left if steady is None else left + np.maximum(steady - weights, 0)
+    known += further
+    weights += further if scattered is None else further + scattered
 
     # Typical responses to rounding and to truncation show where each is worst.
     signs = random_signs(system.size)
@@ -92,7 +98,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         panel, node = divmod(int(np.abs(values[:, jet]).argmax()), element.size)
         functionals[panel, :, column] = element.value_table[node, jet]
     influence = solver.influence(functionals).T
-    rounding, truncation = np.zeros(len(outputs)), np.zeros(len(outputs))
+    rounding, unsolved, cancelled, truncation = np.zeros((4, len(outputs)))
     blame, costs = np.zeros((2, len(outputs), system.panels))
     for column, signed in enumerate(influence):
         i, row = column % len(outputs), np.abs(signed)
@@ -100,16 +106,31 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         cost = (sensitivity * sizes).sum(axis=1)
         costs[i] = np.maximum(costs[i], cost)
         total = cost.sum() + row @ known + _EVALUATION * sizes[:, outputs[i]].max()
-        if data is not None:  # the rounding of a constant such as pi, and that of each node
-            total += abs(signed @ data[0]) / 2 + 2 * dnrm2(row * data[1])
+        if shift is not None:  # the rounding of a constant such as pi
+            total += abs(signed @ shift) / 2
+        if scattered is not None:
+            total += 2 * dnrm2(row * scattered)
         shares = (sensitivity * tails).sum(axis=1)
-        rounding[i] = np.maximum(rounding[i], total / 2)
+        if not total / 2 <= rounding[i]:
+            rounding[i], unsolved[i] = total / 2, row @ left / 2
+            cancelled[i] = row @ further / 2 - unsolved[i]
         truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
         blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
     values = np.abs(element.values(unknowns, rounded)[:, outputs])
     scale = values.max(axis=(0, 2))
     costly = np.maximum(_COSTLY * scale, _COSTLY_SHARE * rounding) < costs.T
-    return Estimate(scale, rounding, truncation, blame, rough, _growth(values, costly), decay)
+    steep = _growth(values, costly)
+    return Estimate(scale, rounding, unsolved, cancelled, truncation, blame, rough, steep, decay)
+
+
+def amplification(solver: DirectSolver) -> Array:
+    """For each unknown, the growth of rounding errors under an arbitrary right-hand side."""
+    system, element = solver.shadow, solver.shadow.element
+    signs = random_signs(system.size)
+    arbitrary = element.sizes(solver.response(1 + signs / 2))
+    arbitrary /= arbitrary.max()
+    noise = element.sizes(solver.response(system.spread(arbitrary) * signs))
+    return (noise.max(axis=0) / (arbitrary.max(axis=0) + 1e-300))[element.first_jet]
 
 
 def _growth(values: Array, costly: Array) -> Array:
@@ -121,18 +142,28 @@ def _growth(values: Array, costly: Array) -> Array:
     return (np.log(values.max(axis=2) / (ends + 1e-300) + 1) * costly).max(axis=1)
 
 
-def _data_rounding(state: State, solver: DirectSolver) -> tuple[Array, Array] | None:
-    """`Collocation.data_rounding` as rows: the signed part, and the size of the random one."""
-    parts = state.collocation.data_rounding(state.unknowns)
-    if parts is None:
-        return None
-    system = solver.shadow
-    slopes, terms = state.collocation.ar.to_double(np.stack(parts) / system.split(solver.norms)[1])
-    usable = np.isfinite(slopes)
-    signed, random = np.zeros(system.size, slopes.dtype), np.zeros(system.size)
-    system.split(signed)[1][...] = np.where(usable, slopes, 0)
-    system.split(random)[1][...] = np.where(usable, np.abs(slopes) + np.abs(terms) / 2, 0)
-    return signed, random
+def _term_rounding(
+    state: State, series: Array, solver: DirectSolver
+) -> tuple[Array | None, Array | None, Array | None]:
+    """As rows: a shift of x with its signs, then the scattered and the steady errors, or None."""
+    collocation, system = state.collocation, solver.shadow
+    equations = equation_rounding(collocation, state.unknowns)
+    conditions = condition_rounding(collocation, series)
+    if equations is None and conditions is None:
+        return None, None, None
+    norms = collocation.ar.to_double(solver.norms)
+
+    def as_rows(part: Any, first: Any = None) -> Array:
+        rows = np.zeros(system.size, np.result_type(part, 0.0))
+        system.split(rows)[0][:], system.split(rows)[1][...] = 0 if first is None else first, part
+        return rows / norms
+
+    if equations is None:
+        return None, None, as_rows(0, conditions)
+    drift, scattered, steady = equations
+    if drift is None:
+        return None, as_rows(scattered), as_rows(steady, conditions)
+    return as_rows(drift), as_rows(np.abs(drift) + scattered), as_rows(steady, conditions)
 
 
 def _neglected(
@@ -141,8 +172,10 @@ def _neglected(
     """Each jet's truncation (P, K); the panels above the noise; the rough ones; the decay."""
     ar, size = element.ar, element.size
     levels = ar.log2abs(series[:, element.top_jets, :size]) + (ar.bits - 1)
-    floor = np.log2(np.abs(noise[:, element.top_jets, size // 2 : size]).max(axis=2) + 1e-300)
-    window = max(3, size // 10)
+    window, noise = max(3, size // 10), np.abs(noise[:, element.top_jets, :size])
+    # Amplified noise is smooth, and its middle coefficients must not excuse a tail at the end.
+    at_end = _FEW_SAMPLES * noise[..., -2 * window :].max(axis=2)
+    floor = np.log2(np.minimum(noise[..., size // 2 :].max(axis=2), at_end) + 1e-300)
     near = levels[..., -window:].max(axis=2)
     above = near > floor + _ABOVE_NOISE
     tails, excess = np.zeros((len(series), element.jets)), above.any(axis=1)

@@ -8,7 +8,6 @@ from .._compiler.mesh import Mesh
 from .._errors import ConvergenceError, ProblemError
 from .._limits import MAX_DENSE_N
 from . import matrix_free
-from .double_lu import DirectSolver
 from .linear import linear_system, solve_on
 from .newton import Newton
 from .nonlinear import search
@@ -68,12 +67,12 @@ def solve_direct(collocation: Collocation, guess: Guess) -> Outcome:
         rough = Collocation(collocation.form, Mesh(edges, edges), collocation.element.shadow)
     newton = Newton(None, rough.mesh)
 
-    def finish(state: State, solver: DirectSolver) -> Outcome:
-        outcome = newton.outcome(state, solver)
+    def finish(state: State) -> Outcome:
+        outcome = newton.outcome(state)
         outcome.estimate.truncation[:] = 0  # the degree is the user's choice
         return outcome
 
     outcome = search(newton, rough, guess, finish)
     if not ar.dps:
         return outcome
-    return newton.outcome(*newton.polish(State(collocation, ar.array(outcome.state.unknowns))))
+    return newton.outcome(newton.polish(State(collocation, ar.array(outcome.state.unknowns))))

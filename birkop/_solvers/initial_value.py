@@ -1,99 +1,125 @@
-"""A starting point for a nonlinear initial-value problem, built panel by panel."""
+"""Problems whose conditions are all at one point. They have one solution, for as long as it lasts."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import multi
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
-from .._compiler.linear_system import LinearSystem, Term
-from .._compiler.mesh import Mesh, narrowest
-from .._progress import advance
-from .._spectral.series import end_values
-from .newton import Newton, Stalled
+from .._compiler.mesh import Mesh
+from .._limits import MAX_EXTRA_DIGITS, MAX_PANELS
+from .._spectral.element import element
+from .._spectral.points import choose_points
+from .horizon import growth_of_errors
+from .marching import March
+from .mesh_refinement import adapt
+from .newton import Stalled, measured
+from .outcome import Outcome
+from .panel_sizes import Resolution
+from .starting_points import Guess
 
-_MOST_PANELS = 4096
-_RESOLVED, _AMPLY_RESOLVED = 1e-12, 1e-15  # relative tails: keep the panel; double the next
+_WORST_OVER_TYPICAL = 4  # digits by which the estimate exceeds a march's own sample of the errors
+_COVERED = 10  # digits that the usual guard digits make up for
 
-
-def is_initial_value_problem(form: Form) -> bool:
-    at_left = all(atom.op == "at" and atom.args[1] is form.domain[0] for atom in form.atoms)
-    return at_left and not form.numbers and not form.joins and form.needed > 0
-
-
-class _Continued(Collocation):
-    """One panel whose conditions are the jets that the panel before it ended with."""
-
-    start: Array
-
-    def _jumps(self, unknowns: Array) -> Array:
-        joined = self.element.joined
-        return (
-            self.element.end_table[0, joined] @ unknowns[0] * self.stretch[0, joined] - self.start
-        )
-
-    def residual(self, unknowns: Array) -> Array:
-        return np.append(self._jumps(unknowns), super().residual(unknowns)[len(self.start) :])
-
-    def linearise(self, unknowns: Array | None) -> tuple[LinearSystem, Array]:
-        assert unknowns is not None
-        system, residual = super().linearise(unknowns)
-        row = self.element.end_rows[:1]
-        jets = enumerate(self.element.joined)
-        system.terms = [Term(i, slice(0, 1), jet, row * self.stretch[0, jet]) for i, jet in jets]
-        return system, np.append(self._jumps(unknowns), residual[len(self.start) :])
+_OBSTACLES = {
+    "turn": "the solution blows up or turns too sharply at x = {place:.8g}; end the domain before "
+    "that point",
+    "overflow": "the solution outgrows the range of a float at x = {place:.8g}; shorten the "
+    "domain, or solve for its logarithm",
+    "length": f"the solution has used up the limit of {MAX_PANELS} panels by x = {{place:.8g}}; "
+    "solve on shorter domains, one after another",
+}
 
 
-def march(outer: Newton, guess: State) -> State:
-    """Solve on one short panel after another. Raises Stalled where the solution blows up."""
-    resolution, base, form = outer.resolution, outer.base, guess.collocation.form
-    assert resolution is not None
-    many = Mesh(np.array([0, 0.5, 1]), np.array([0.0, 1]))
-    element = resolution.collocate(form, many, resolution.size).element
-    newton = Newton(None, base)
-    edges = [base.edges[0]]
-    blocks: list[Array] = []
-    jets, width = guess.jets_at(base.edges[:1])[:, 0], (base.edges[-1] - base.edges[0]) / 4
+class Halted(Stalled):
+    """A march that ended early. Its `reason` is the whole message.
 
-    def so_far() -> State:
-        if not blocks:
-            return guess
-        breaks = np.append(base.breaks[base.breaks < edges[-1]], edges[-1])
-        return State(Collocation(form, Mesh(np.array(edges), breaks), element), np.array(blocks))
+    `outcome` is what it reached, and `sharp` says whether it was stopped by a singularity.
+    """
 
-    while edges[-1] < base.edges[-1]:
-        left = edges[-1]
-        advance(f"x = {left:.6g}")
-        stop = base.edges[np.searchsorted(base.edges, left, "right")]
-        ends = np.array([left, stop if left + 1.2 * width >= stop else left + width])
-        width = ends[1] - left
-        if (
-            width < narrowest(ends, resolution.order, resolution.ar)[0]
-            or len(blocks) > _MOST_PANELS
-        ):
-            raise Stalled(
-                f"the solution blows up or turns too sharply at x = {left:.8g}",
-                so_far(),
-                bool(blocks),
-            )
-        panel = (_Continued if blocks else Collocation)(form, Mesh(ends, ends), element)
-        panel.start = jets[element.joined]  # type: ignore[attr-defined]
-        series = np.zeros((1, element.jets, 1), jets.dtype)
-        series[0, element.first_jet, 0] = jets[element.first_jet]
-        try:
-            state, _ = newton.converge(State(panel, element.from_series(series)), limit=10)
-        except Stalled:
-            width /= 3
-            continue
-        series = element.series(state.unknowns)[0]
-        sizes = np.abs(series[element.top_jets, : element.size])
-        peaks = np.maximum(sizes.max(axis=1), np.abs(series[element.first_jet]).max(axis=1))
-        tail = (sizes[:, -3:].max(axis=1) / (peaks + 1e-300)).max()
-        if tail < _RESOLVED:
-            edges.append(ends[1])
-            blocks.append(state.unknowns[0])
-            jets = end_values(series)[1] * panel.stretch[0]
-        width *= 2 if tail < _AMPLY_RESOLVED else 1 if tail < _RESOLVED else 0.5
-    outer.steps += newton.steps
-    return so_far()
+    def __init__(
+        self, reason: str, state: State, outcome: Outcome | None = None, sharp: bool = False
+    ) -> None:
+        super().__init__(reason, state)
+        self.outcome, self.sharp = outcome, sharp
+
+
+def solve_initial_value(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> Outcome:
+    """Raises Halted."""
+    ar = resolution.ar
+    if ar.dps and not ar.extra:
+        resolution = _with_guard_digits(form, mesh, resolution, guess)
+        ar = resolution.ar
+        mesh = Mesh(*map(ar.array, mesh))
+    steps = 0
+
+    def step(stops: Collocation, previous: State | None) -> Outcome:
+        nonlocal steps
+        march = March(stops, resolution.digits, guess)
+        state = _run(march)
+        steps += march.newton.steps
+        if march.obstacle:
+            raise _halted(march, state)
+        return measured(state, steps)
+
+    first = step(_stops(form, mesh, resolution), None)
+    if first.relative(first.estimate.rounding) > 1:  # no mesh would help
+        return first
+    return adapt(step, first, resolution, mesh)
+
+
+def _stops(form: Form, mesh: Mesh, resolution: Resolution) -> Collocation:
+    # Radau points damp a stiff mode that decays to the right, where Lobatto points pass it on.
+    forward = form.start(resolution.ar) == mesh.edges[0]
+    points = choose_points(resolution.points, 1 if forward else 2)
+    orders = tuple(form.orders.values())
+    return Collocation(
+        form, mesh, element(points, resolution.size, orders, len(form.numbers), resolution.ar)
+    )
+
+
+def _run(march: March) -> State:
+    try:
+        return march.run()
+    except Stalled as stalled:
+        raise Halted(
+            f"this initial-value problem cannot be carried on from x = {march.place:.8g}: "
+            f"{stalled.reason}. Check that the conditions give the highest derivatives finite "
+            "values there; if the point is singular, start a little way off it",
+            stalled.state,
+        ) from None
+
+
+def _halted(march: March, state: State) -> Halted:
+    try:
+        outcome = measured(state, march.newton.steps)
+    except Stalled:
+        outcome = None  # the error of what was reached is then unknown, and reported as infinite
+    if march.obstacle != "errors":
+        reason = _OBSTACLES[march.obstacle].format(place=march.place)
+    elif outcome is None:
+        reason = f"rounding errors outgrow the solution by x = {march.place:.6g}; try dps=30"
+    else:
+        reason = growth_of_errors(outcome)
+    return Halted(reason, state, outcome, march.obstacle == "turn")
+
+
+def _with_guard_digits(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> Resolution:
+    """A march in double precision is nearly free, and shows how fast errors grow."""
+    ar = resolution.ar
+    rough, coarse = replace(resolution, ar=ar.shadow, tol=None), mesh.rounded(ar)
+    march = March(_stops(form, coarse, rough), rough.digits, guess)
+    state = _run(march)
+    if march.obstacle not in ("", "errors"):
+        raise _halted(march, state)
+    covered = np.ptp(state.collocation.mesh.edges) / np.ptp(coarse.edges)
+    lost = math.log10(march.growth + 1) / covered + _WORST_OVER_TYPICAL
+    if lost <= _COVERED:
+        return resolution
+    assert ar.dps is not None
+    extra = min(8 * math.ceil((lost - _COVERED) / 8), MAX_EXTRA_DIGITS)
+    return replace(resolution, ar=multi(ar.dps, extra))

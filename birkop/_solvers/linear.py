@@ -12,11 +12,11 @@ from .._compiler.mesh import Mesh
 from .._errors import ProblemError
 from .._limits import NO_DIGIT
 from .double_lu import DirectSolver
-from .estimate import estimate, random_signs
-from .mesh_refinement import adapt
+from .estimate import amplification, estimate
+from .mesh_refinement import adapt, refine
 from .outcome import Outcome
 from .panel_sizes import Resolution
-from .precise_lu import RefinedSolver
+from .precise_lu import factorise
 
 _SKEEL_ATTEMPTS = 4
 _WELL_SOLVED = 1e-13  # a relative rounding error at which scaling the rows has nothing to gain
@@ -29,11 +29,6 @@ _NEGLIGIBLE = 1e-3  # of the largest panel's size; a solution so small shows lit
 # The amplification of rounding that calls for a probe. It is far below 1/epsilon, because the mesh
 # may not resolve the singular mode yet.
 _SUSPICIOUS = 1e7
-
-
-def factorise(system: LinearSystem) -> DirectSolver:
-    """The solver for this system's precision. Raises SingularMatrix."""
-    return (RefinedSolver if system.element.ar.dps else DirectSolver)(system)
 
 
 def linear_system(collocation: Collocation) -> tuple[LinearSystem, Array]:
@@ -128,10 +123,10 @@ def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcom
         return solve_on(finer, matrix, _arbitrary_forcing(finer, matrix), previous)
 
     if homogeneous:
-        return adapt(probe, probe(collocation, None), resolution, mesh), True
+        return refine(probe, probe(collocation, None), resolution, mesh), True
     outcome = adapt(step, step(collocation, None), resolution, mesh)
     if hides_singularity(outcome):
-        other = adapt(probe, probe(outcome.state.collocation, None), resolution, mesh)
+        other = refine(probe, probe(outcome.state.collocation, None), resolution, mesh)
         if other.relative(other.estimate.rounding) >= NO_DIGIT:
             return other, False
     return outcome, False
@@ -154,10 +149,7 @@ def hides_singularity(outcome: Outcome) -> bool:
     constant = (sizes[:, element.top_jets] <= _CONSTANT * values[:, : len(element.orders)]).all()
     if not constant and (values.min(axis=0) > _NEGLIGIBLE * values.max(axis=0)).all():
         return False
-    signs = random_signs(system.size)
-    arbitrary = element.sizes(solver.response(1 + signs / 2))
-    noise = element.sizes(solver.response(system.spread(arbitrary / arbitrary.max()) * signs))
-    return not noise.max() < _SUSPICIOUS
+    return not amplification(solver).max() < _SUSPICIOUS
 
 
 def _arbitrary_forcing(collocation: Collocation, system: LinearSystem) -> Array:

@@ -11,6 +11,7 @@ from .._compiler.collocation import Collocation, State
 from .._compiler.mesh import Cuts, Mesh
 from .._limits import MAX_PANELS
 from .._progress import advance
+from .audit import audit
 from .outcome import Outcome
 from .panel_sizes import Resolution, halvings
 
@@ -32,6 +33,14 @@ Step = Callable[[Collocation, State | None], Outcome]
 
 
 def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> Outcome:
+    """`refine`, and audit the result. If that finds more error, go on, auditing every step."""
+    best = refine(step, outcome, resolution, base)
+    if (audited := audit(best)) is best:
+        return best
+    return refine(lambda finer, previous: audit(step(finer, previous)), audited, resolution, base)
+
+
+def refine(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> Outcome:
     """Starting from `outcome`, solve on ever finer meshes with `step`, and return the best."""
     ar = resolution.ar
     wanted = ar.number(10) ** -(max(ar.dps, 14) + 1) if ar.dps else 0.0
@@ -47,9 +56,8 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
         decay = estimate.decay
         if shares.sum() > 1:
             bad = shares > max(_UNCUT_SHARE / np.count_nonzero(shares), _POLLUTED * shares.max())
-            cuts = Cuts(
-                halvings(np.log2(shares + 1e-300) + _SPARE_BITS, bad, current), estimate.rough
-            )
+            counts = halvings(np.log2(shares + 1e-300) + _SPARE_BITS, bad, current)
+            cuts = Cuts(counts, estimate.rough, estimate.seams)
         else:
             # A polynomial that grows by many orders has few digits at its small end.
             steep = (estimate.steep > _STEEP) & (estimate.rounding > allowed).any()

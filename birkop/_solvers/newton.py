@@ -6,7 +6,8 @@ coefficients, relative to the same size.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,14 +17,17 @@ from .._compiler.linear_system import LinearSystem
 from .._compiler.mesh import Cuts, Mesh
 from .._errors import ConvergenceError
 from .._progress import advance
+from .acceptance import is_linear_within_error, is_settled
 from .damping import NEAR_SOLUTION, ROUNDING, Damped, Norm, damp
 from .double_lu import DirectSolver
 from .estimate import estimate
 from .outcome import Outcome
 from .panel_sizes import Resolution, halvings
-from .precise_lu import RefinedSolver
+from .precise_lu import RefinedSolver, factorise
 
 _MOST_PANELS = 4096  # for an iterate that has not converged, and may be far from any solution
+TRUSTWORTHY = 1e-3  # a relative error; past it the iterate may be only nearly a solution
+_SETTLING_STEPS = 5  # for an unknown that lags behind the others; each doubles its digits
 _MOST_REMESHES = 25  # in one run; an iterate that needs more is heading for a singularity
 
 # Tails.
@@ -54,14 +58,11 @@ _POLISH_STEPS = 40  # each doubles the digits, unless the root is multiple
 
 
 class Stalled(ArithmeticError):
-    """Newton's method gave up; the caller tries another way, or reports `reason`.
+    """Newton's method gave up; the caller tries another way, or reports `reason`."""
 
-    A `final` failure shows that there is no solution, so that no other way is worth trying.
-    """
-
-    def __init__(self, reason: str, state: State, final: bool = False) -> None:
+    def __init__(self, reason: str, state: State) -> None:
         super().__init__(reason)
-        self.reason, self.state, self.final = reason, state, final
+        self.reason, self.state = reason, state
 
 
 @dataclass
@@ -75,12 +76,13 @@ class Newton:
     base: Mesh
     steps: int = 0
     remeshes: int = 0
-    latest: tuple[State, Array] | None = None
+    latest: tuple[State, LinearSystem, Array] | None = None
     finest: float = ROUNDING  # the relative tail to aim at, once, when nearly converged
+    solver: DirectSolver = field(init=False)  # that of the last step
 
     def converge(
         self, state: State, tolerance: float = 0.0, limit: int = 80, bold: bool = False
-    ) -> tuple[State, DirectSolver]:
+    ) -> State:
         """Iterate until the relative correction is below `tolerance`, or is rounding.
 
         With `bold` the first step is undamped, which makes the linear conditions hold.
@@ -91,9 +93,7 @@ class Newton:
         start = np.abs(state.unknowns).max()
         for _ in range(limit):
             collocation, unknowns = state
-            system, residual = collocation.linearise(unknowns)
-            if not (np.isfinite(residual).all() and np.isfinite(system.coefficients).all()):
-                raise Stalled("the equations or their derivatives are NaN or infinite there", state)
+            system, residual = self._linearised(state)
             if not planned:
                 planned = True
                 if (fitted := self._plan(state, system)) is not collocation:
@@ -101,12 +101,9 @@ class Newton:
                     continue
             self.steps += 1
             advance(f"Newton step {self.steps}")
-            try:
-                solver = DirectSolver(system)
-            except SingularMatrix:
-                raise Stalled("the Jacobian is singular", state) from None
+            solver = self.solver = _factorised(system, state)
             if not residual.any():
-                return state, solver
+                return state
             step = solver.rough(-residual)
             norm = Norm(state, step, solver)
             size = norm(step)
@@ -122,7 +119,7 @@ class Newton:
             found = damp(state, solver, norm, step, damping, last)
             if found is None:
                 if size < NEAR_SOLUTION and _holds(system, unknowns, residual):
-                    return state, solver  # what is left is rounding; the estimate will measure it
+                    return state  # what is left is rounding; the estimate will measure it
                 raise Stalled("no damped step reduces the error", state)
             state, last, damping = State(collocation, found.unknowns), found, found.damping
             remaining = norm(found.check)
@@ -135,8 +132,8 @@ class Newton:
                 start, state = 0, State(collocation, unknowns * 0)  # try the zero solution itself
             elif damping == 1 and remaining < max(_QUADRATIC * size, ROUNDING):
                 state, done = _finish(state, solver, norm, found.check, size, tolerance)
-                if done and _holds(system, state.unknowns, self._residual(state)):
-                    return state, solver
+                if done and _holds(system, state.unknowns, self._linearised(state)[1]):
+                    return state
                 last = None
         raise Stalled(f"it did not converge in {limit} steps", state)
 
@@ -172,29 +169,43 @@ class Newton:
                 finer = resolution.refined(current, cuts, decay, grading, self.base)
         return None if finer is current else finer
 
-    def _residual(self, state: State) -> Array:
+    def _linearised(self, state: State) -> tuple[LinearSystem, Array]:
         """The test of convergence and the estimate need the same one."""
         if self.latest is None or self.latest[0] is not state:
-            self.latest = state, state.collocation.residual(state.unknowns)
-        return self.latest[1]
+            self.latest = state, *_finite_linearisation(state)
+        return self.latest[1:]
 
-    def outcome(self, state: State, solver: DirectSolver) -> Outcome:
-        """The estimate for a converged state, given the last Jacobian."""
-        residual = self._residual(state)
-        load = solver.product(state.unknowns) * solver.norms - residual
-        return Outcome(state, estimate(state, solver, residual, load), solver, self.steps)
+    def outcome(self, state: State) -> Outcome:
+        """The estimate for a converged state, from its own Jacobian.
 
-    def polish(self, state: State) -> tuple[State, DirectSolver]:
+        That of an earlier iterate can be far better conditioned, as beside a front that is free to
+        move.
+        """
+        for _ in range(_SETTLING_STEPS):
+            system, residual = self._linearised(state)
+            solver = _factorised(system, state)
+            outcome = _outcome(state, solver, residual, self.steps)
+            if is_settled(outcome):
+                break
+            state = State(state.collocation, state.unknowns + solver.solve(-residual))
+        else:
+            raise Stalled("the corrections do not shrink to rounding", outcome.state)
+        claims_digits = outcome.relative(outcome.estimate.rounding) < TRUSTWORTHY
+        if claims_digits and not is_linear_within_error(outcome, residual):
+            raise Stalled(
+                "an unknown is so large that its rounding hides whether the equations hold; "
+                "subtract its offset",
+                state,
+            )
+        return outcome
+
+    def polish(self, state: State) -> State:
         """Undamped steps in high precision, from a state that has converged in double."""
         collocation, unknowns = state
         ar, known = collocation.ar, _BITS_FROM_DOUBLE
         for attempt in range(_POLISH_STEPS):
-            system, residual = collocation.linearise(unknowns)
-            if not (ar.isfinite(residual).all() and ar.isfinite(system.coefficients).all()):
-                raise Stalled(
-                    "the equations are NaN or infinite there", State(collocation, unknowns)
-                )
-            solver = RefinedSolver(system)
+            system, residual = self._linearised(State(collocation, unknowns))
+            solver = self.solver = RefinedSolver(system)
             self.steps += 1
             if not residual.any():
                 break
@@ -206,7 +217,35 @@ class Newton:
             if reached > ar.bits + 16 or stagnates:
                 break
             known = max(reached - 10, _BITS_FROM_DOUBLE)
-        return State(collocation, unknowns), solver
+        return State(collocation, unknowns)
+
+
+def measured(state: State, steps: int) -> Outcome:
+    """The estimate for a state that has converged panel by panel, and needs no precise solve."""
+    system, residual = _finite_linearisation(state)
+    return _outcome(state, _factorised(system, state, DirectSolver), residual, steps)
+
+
+def _outcome(state: State, solver: DirectSolver, residual: Array, steps: int) -> Outcome:
+    load = solver.product(state.unknowns) * solver.norms - residual
+    return Outcome(state, estimate(state, solver, residual, load), solver, steps)
+
+
+def _finite_linearisation(state: State) -> tuple[LinearSystem, Array]:
+    system, residual = state.collocation.linearise(state.unknowns)
+    finite = state.collocation.ar.isfinite
+    if not (finite(residual).all() and finite(system.coefficients).all()):
+        raise Stalled("the equations or their derivatives are NaN or infinite there", state)
+    return system, residual
+
+
+def _factorised(
+    system: LinearSystem, state: State, kind: Callable[[LinearSystem], DirectSolver] = factorise
+) -> DirectSolver:
+    try:
+        return kind(system)
+    except SingularMatrix:
+        raise Stalled("the Jacobian is singular", state) from None
 
 
 def _tails(state: State, norm: Norm) -> Array:

@@ -14,24 +14,21 @@ from .._compiler.mesh import Mesh, combine
 from .._compiler.planner import plan
 from .._fun.pieces import merge_edges
 from .._fun.subdivide import Target, subdivide
-from .double_lu import DirectSolver
-from .initial_value import is_initial_value_problem, march
 from .mesh_refinement import adapt
-from .newton import Newton, Stalled
+from .newton import TRUSTWORTHY, Newton, Stalled
 from .outcome import Outcome
 from .panel_sizes import Resolution
 from .starting_points import Guess, starting_states, straight_state
 
-_TRUSTWORTHY = 1e-3  # a relative error; past it the iterate may be only nearly a solution
 # Newton steps from the first start, from a later one, and from one that has a cheap alternative.
-_FIRST_STEPS, _LATER_STEPS, _BOLD_STEPS, _STEPS_BEFORE_MARCHING = 80, 40, 20, 12
+_FIRST_STEPS, _LATER_STEPS, _BOLD_STEPS = 80, 40, 20
 _CONTINUATION_STEPS = 120
 _EASY_LEVELS = (10.0, 1e2, 1e4, 1e7, 1e11)  # factors on the highest derivatives, least first
 _ON_THE_WAY = 1e-5  # the tolerance of a stage, which is only the guess for the next
 _STAGE_STEPS, _QUICK_STAGE = 14, 5  # Newton steps: a stage fails, or the next may be longer
 _LEAST_RATIO, _LARGEST_RATIO = 1.003, 100.0  # between levels; needing less is the sign of a fold
-Attempt = Callable[[], tuple[State, DirectSolver]]
-Finish = Callable[[State, DirectSolver], Outcome]
+Attempt = Callable[[], State]
+Finish = Callable[[State], Outcome]
 
 
 def solve_nonlinear(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> Outcome:
@@ -48,12 +45,12 @@ def solve_nonlinear(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess
         first = first.on(start, min(16 * (longest // 16 + 1), rough.largest_size))
     newton = Newton(rough, base, finest=max(10.0**-rough.digits * 10, 1e-15))
 
-    def finish(state: State, solver: DirectSolver) -> Outcome:
+    def finish(state: State) -> Outcome:
         def step(finer: Collocation, previous: State | None) -> Outcome:
             assert previous is not None
-            return newton.outcome(*newton.converge(previous.moved(finer), limit=_LATER_STEPS))
+            return newton.outcome(newton.converge(previous.moved(finer), limit=_LATER_STEPS))
 
-        return adapt(step, newton.outcome(state, solver), rough, base)
+        return adapt(step, newton.outcome(state), rough, base)
 
     outcome = search(newton, first, guess, finish)
     return in_high_precision(outcome.state, mesh, resolution, newton) if ar.dps else outcome
@@ -65,13 +62,11 @@ def search(newton: Newton, first: Collocation, guess: Guess, finish: Finish) -> 
     failure: Stalled | None = None
     for attempt in _attempts(newton, first, guess):
         try:
-            outcome = finish(*attempt())
+            outcome = finish(attempt())
         except Stalled as stalled:
-            failure = stalled if failure is None or stalled.final else failure
-            if stalled.final:
-                break
+            failure = failure or stalled
             continue
-        if outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation) < _TRUSTWORTHY:
+        if outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation) < TRUSTWORTHY:
             return outcome
         doubtful = doubtful or outcome
     if doubtful is None:
@@ -81,22 +76,13 @@ def search(newton: Newton, first: Collocation, guess: Guess, finish: Finish) -> 
 
 
 def _attempts(newton: Newton, first: Collocation, guess: Guess) -> Iterator[Attempt]:
-    initial = is_initial_value_problem(first.form)
-    if not guess and max(first.form.orders.values()) > 2 and not initial:
+    if not guess and max(first.form.orders.values()) > 2:
         # A polynomial through the conditions is unlike a boundary layer; a step from a line is not.
         yield partial(newton.converge, straight_state(first), limit=_BOLD_STEPS, bold=True)
     for i, state in enumerate(starting_states(first, guess)):
-        marches = not i and newton.resolution and initial
-        limit = _STEPS_BEFORE_MARCHING if marches else _LATER_STEPS if i else _FIRST_STEPS
-        yield partial(newton.converge, state, limit=limit)
-        if marches:
-            yield partial(_after_marching, newton, state)
+        yield partial(newton.converge, state, limit=_LATER_STEPS if i else _FIRST_STEPS)
         if i < 2:
             yield partial(_continuation, newton, state)
-
-
-def _after_marching(newton: Newton, start: State) -> tuple[State, DirectSolver]:
-    return newton.converge(march(newton, start))
 
 
 def _stiffened(state: State, stiffening: float) -> State:
@@ -104,14 +90,14 @@ def _stiffened(state: State, stiffening: float) -> State:
     return State(Collocation(old.form, old.mesh, old.element, stiffening), state.unknowns)
 
 
-def _continuation(newton: Newton, start: State) -> tuple[State, DirectSolver]:
+def _continuation(newton: Newton, start: State) -> State:
     """Multiply the highest derivatives by a factor that makes the problem easy, then take it to 1.
 
     This widens layers and weakens sources, as the viscosity or the load parameter would.
     """
     for level in _EASY_LEVELS:
         try:
-            state, _ = newton.converge(_stiffened(start, level), _ON_THE_WAY, _STAGE_STEPS + 1)
+            state = newton.converge(_stiffened(start, level), _ON_THE_WAY, _STAGE_STEPS + 1)
             break
         except Stalled:
             if level == _EASY_LEVELS[-1]:
@@ -121,14 +107,14 @@ def _continuation(newton: Newton, start: State) -> tuple[State, DirectSolver]:
         target, before = max(level / ratio, 1.0), newton.steps
         tolerance = _ON_THE_WAY * (target > 1)
         try:
-            reached, solver = newton.converge(_stiffened(state, target), tolerance, _STAGE_STEPS)
+            reached = newton.converge(_stiffened(state, target), tolerance, _STAGE_STEPS)
         except Stalled:
             ratio = min(ratio, level) ** 0.4
             if ratio < _LEAST_RATIO:
                 raise
             continue
         if target == 1:
-            return reached, solver
+            return reached
         state, level = reached, target
         ratio = min(
             ratio ** (1.6 if newton.steps - before <= _QUICK_STAGE else 1.0), _LARGEST_RATIO
@@ -171,6 +157,6 @@ def in_high_precision(start: State, base: Mesh, resolution: Resolution, newton: 
 
     def step(finer: Collocation, previous: State | None) -> Outcome:
         assert previous is not None
-        return newton.outcome(*newton.polish(previous.moved(finer)))
+        return newton.outcome(newton.polish(previous.moved(finer)))
 
     return adapt(step, step(resolution.collocate(old.form, mesh, size), start), resolution, base)

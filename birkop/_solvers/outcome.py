@@ -11,7 +11,7 @@ import numpy as np
 from .._arithmetic import Array
 from .._compiler.collocation import State
 from .double_lu import DirectSolver
-from .estimate import Estimate
+from .estimate import Estimate, amplification
 
 # An unknown counts as zero if it is within the factor that the estimate may be off by.
 _WITHIN_NOISE = 10
@@ -35,14 +35,23 @@ class Outcome:
 
     @cached_property
     def scales(self) -> Array:
-        """What each error is measured against. An unknown near zero borrows the largest."""
+        """What each error is measured against.
+
+        An unknown near zero borrows the largest size, but only as far as the problem is well
+        conditioned for it, or its smallness would hide that it has no solution.
+        """
         scale = self.estimate.scale
+        if not scale.any():  # the zero solution has no relative error
+            return np.ones(len(scale))
         if len(scale) == 1:
-            return np.maximum(scale, 1e-300)
+            return scale
         noise = self.estimate.rounding * float(self.state.collocation.ar.eps)
         small = scale <= _WITHIN_NOISE * noise
         small |= (scale < _FEW_DIGITS * noise) & (noise < _OTHERS_ROUNDING * scale.max())
-        return np.maximum(np.where(small, scale.max(), scale), 1e-300)
+        if small.any():
+            borrowed = np.fmin(self.estimate.rounding / amplification(self.solver), scale.max())
+            scale = np.where(small, np.maximum(borrowed, scale), scale)
+        return np.maximum(scale, 1e-300)
 
     @cached_property
     def total(self) -> float:

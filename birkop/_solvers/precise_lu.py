@@ -87,3 +87,8 @@ class RefinedSolver(DirectSolver):
             return self.elimination.solve(rows)
         unit = ar.number(2) ** int(ar.log2abs(rows).max(initial=-1e6))
         return ar.array(self.elimination.solve(ar.to_double(rows / unit))) * unit
+
+
+def factorise(system: LinearSystem) -> DirectSolver:
+    """The solver for this system's precision. Raises SingularMatrix."""
+    return (RefinedSolver if system.element.ar.dps else DirectSolver)(system)

@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import mpmath
 
 from .._arithmetic import Arithmetic, Scalar
+from .._compiler.leading import starts_regularly
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, warn
 from .._limits import HALF_THE_DIGITS, NO_DIGIT
+from .horizon import growth_of_errors
 from .outcome import Outcome
 
 # With more relative rounding error than this, noise fills the tails, and passes for truncation.
 _NOISY = 1e-4
 _DOMINANT = 10  # truncation is blamed if it is so many times the rounding
+_MOSTLY = 0.99  # of the rounding; cancellation is blamed if it costs two digits beyond the rest
 # An estimate from a solution that is not converging cannot be held to a factor of ten.
 _NO_DIGIT_UNRESOLVED = NO_DIGIT / 10
 
@@ -58,7 +61,14 @@ def assess(outcome: Outcome, tol: Any) -> Verdict:
     if total <= (ar.number(tol) if tol else promised_error(ar)):
         return Verdict()
     rounding, unresolved = outcome.relative(outcome.estimate.rounding), is_unresolved(outcome)
-    if rounding >= NO_DIGIT or total >= NO_DIGIT and rounding > _NOISY:
+    cancels = outcome.relative(outcome.estimate.cancelled) > rounding * _MOSTLY
+    form = outcome.state.collocation.form
+    initial = starts_regularly(form, ar) if form.linear else form.start(ar) is not None
+    if not cancels and (rounding >= NO_DIGIT or total >= NO_DIGIT and rounding > _NOISY):
+        if initial:
+            return Verdict(
+                IllPosedError if form.linear else ConvergenceError, growth_of_errors(outcome)
+            )
         return Verdict(IllPosedError, str(ill_posed(ar)))
     if unresolved:
         cause = (
@@ -68,9 +78,12 @@ def assess(outcome: Outcome, tol: Any) -> Verdict:
         )
     else:
         harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30"
-        cause = (
-            f"the problem amplifies rounding errors {brief(rounding / ar.eps)} times. Try {harder}"
-        )
+        cause = f"the problem amplifies rounding errors {brief(rounding / ar.eps)} times"
+        if cancels:
+            cause = "terms in an equation or a condition cancel, as in exp(u) - 1 for a tiny u"
+        cause += f". Try {harder}"
+        if initial and not cancels and rounding > HALF_THE_DIGITS:
+            cause = growth_of_errors(outcome)
     if total >= (_NO_DIGIT_UNRESOLVED if unresolved else NO_DIGIT):
         return Verdict(ConvergenceError, f"no digit of the solution can be trusted: {cause}")
     missed = f", above tol = {brief(ar.number(tol))}" if tol else ""

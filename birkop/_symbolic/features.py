@@ -23,8 +23,8 @@ from .program import Program, stack
 from .sources import FunSource
 
 _X = n.VAR["x"]
-_ROUGH_AT_ZERO = ("abs", "sign", "heaviside", "sqrt", "log")
-_LOCALISED = ("exp", "tanh", "sech", "erf", "arctan", "cosh", "sinh")
+ROUGH_AT_ZERO = ("abs", "sign", "heaviside", "sqrt", "log")
+LOCALISED = ("exp", "tanh", "sech", "erf", "arctan", "cosh", "sinh")
 _HALVINGS = 2.0 ** -np.arange(1, 800)
 _GENTLE = 30.0  # an argument that varies by less than this hides nothing between 32 nodes
 PLAIN_DEGREE = 16  # a polynomial or a power up to this degree has no narrow feature
@@ -65,7 +65,7 @@ def zeros_of(functions: Sequence[Node], edges: Array, ar: Arithmetic) -> Array:
     ends, found = edges[[0, -1]], [edges[:0]]
     rough = ar.to_double(ends)
     points = map_nodes(gauss_grid(64, ar.shadow).nodes, rough[:1], rough[1:])[0]
-    for factor in (v for function in functions for v in _vanishing_factors(function)):
+    for factor in (v for function in functions for v in vanishing_factors(function)):
         finder = _Finder(edges, ar, "a coefficient")
         if factor.degree == 1:
             found.append(finder.zeros(factor))
@@ -138,9 +138,9 @@ class _Finder:
                 self.look_closely(args[1], node)
         elif op == "pow" and args[1].value > PLAIN_DEGREE:
             self.look_closely(n.mul(args[1], args[0]), node)
-        elif op == "call" and node.value in _ROUGH_AT_ZERO:
+        elif op == "call" and node.value in ROUGH_AT_ZERO:
             self.split_at_zeros(args[0])
-        elif op == "call" and node.value in _LOCALISED:
+        elif op == "call" and node.value in LOCALISED:
             self.look_closely(args[0], node)
         elif op == "source" and isinstance(node.value, FunSource):
             self.follow(node.value.pieces, args[0])
@@ -161,7 +161,7 @@ class _Finder:
             self.centres.append(np.linspace(ends[0], ends[1], 200))
 
     def split_at_zeros(self, node: Node) -> None:
-        for factor in _vanishing_factors(node):
+        for factor in vanishing_factors(node):
             if factor not in self.seen:
                 self.seen.add(factor)
                 self.breaks = merge_edges(self.breaks, self.zeros(factor), self.ar)
@@ -337,14 +337,15 @@ def _plainly_positive(node: Node) -> bool:
     return bool(numbers) and all(number.value > 0 for number in numbers)
 
 
-def _vanishing_factors(node: Node) -> list[Node]:
-    """The simplest subtrees whose zeros together are those of `node`."""
+def vanishing_factors(node: Node, nearly: bool = False) -> list[Node]:
+    """The simplest subtrees whose zeros together are those of `node`; or its dips, if `nearly`."""
     found, pending = [], [node]
     while pending:
         node = pending.pop()
-        if not node.degree or node.op == "call" and node.value in ("exp", "cosh", "sech"):
+        varies = node.degree or node.flags & n.FIELD
+        if not varies or node.op == "call" and node.value in ("exp", "cosh", "sech"):
             continue
-        if node.op == "add" and _plainly_positive(node):
+        if node.op == "add" and not nearly and _plainly_positive(node):
             continue
         if node.op == "mul":
             pending += node.args

@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 
 from . import nodes as n
 from .calculus import Gradient, gradients
-from .features import magnitude
 from .nodes import Node
 from .program import Program
+from .rounding import Rounding, may_cancel
 
 
 class Linearisation:
@@ -38,8 +38,16 @@ class Linearisation:
         return Program(self.residuals + self.slopes)
 
     @cached_property
-    def with_sizes(self) -> Program:
-        return Program(self.residuals + [magnitude(residual) for residual in self.residuals])
+    def rounding(self) -> Rounding:
+        return Rounding(self.residuals)
+
+    @cached_property
+    def scattered_rounding(self) -> Rounding:
+        return Rounding(self.residuals, steady=False)
+
+    @cached_property
+    def may_cancel(self) -> bool:
+        return may_cancel(self.residuals)
 
     @cached_property
     def slopes_only(self) -> Program:

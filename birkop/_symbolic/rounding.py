@@ -8,6 +8,7 @@ and are carried together as the real and the imaginary part of one number.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -21,15 +22,19 @@ from .sources import FunSource
 
 # A constant with so few roundings acts like the rounding of what it multiplies, which is counted.
 _ORDINARY = 4
-_STEP = 2.0**-40  # over the error: a difference quotient with this step has four digits
+_STEP = 2.0**-50  # over the error: a slope is taken across a few times the error itself
 
 
 def may_cancel(roots: Sequence[Node]) -> bool:
-    """Whether known terms are added, other than those of a polynomial that is evaluated well."""
-    return any(
-        node.op == "add" and not node.flags & n.UNKNOWN and not 0 < node.degree <= n.LOW_DEGREE
-        for node in n.postorder(roots)
-    )
+    """Whether known terms are added, other than a polynomial's, or a rounded constant is used."""
+    for node in n.postorder(roots):
+        if node.flags & n.UNKNOWN or not node.args:
+            continue
+        if node.op == "add" and not 0 < node.degree <= n.LOW_DEGREE:
+            return True
+        if node.op in ("call", "pow", "source") and not node.degree and node.args[0].op != "num":
+            return True
+    return False
 
 
 class Rounding:
@@ -54,6 +59,8 @@ class Rounding:
             for node in self.program.nodes:
                 if node.op in ("num", "pi"):
                     values[node] = ar.pi if node.op == "pi" else ar.number(node.value)
+                    if node.op == "pi" or isinstance(node.value, Fraction):
+                        bounds[node] = abs(values[node]) / 2 + 0j
                 elif node not in values:
                     function, operands = self.program.operation(node, ar)
                     given = [values[operand] for operand in operands]

@@ -1,0 +1,150 @@
+"""How far a state misses the stated equations and integrals, at points that are not its nodes.
+
+The misfit is restated as a right-hand side of the collocation's rows, in double precision and over
+epsilon, so that a solve with the Jacobian turns it into an error.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from .._arithmetic import DOUBLE, Array
+from .._spectral.element import Element
+from .._spectral.grid import Grid, gauss_grid, grid
+from .._spectral.points import CG
+from .._symbolic import nodes as n
+from .._symbolic.linearise import Linearisation
+from .._symbolic.nodes import Node
+from .._symbolic.program import stack
+from .close_look import Cells, look_closely
+from .collocation import Collocation, State, jets_on_panels
+from .condition_rows import measure_atoms, on_grid
+
+_X = n.VAR["x"]
+_MOMENTS = 128  # of a residual; the higher ones act like a tail, which the estimate has counted
+_LARGEST = 1e270  # keeps a misfit, in units of a tiny epsilon, within the range of a float
+_NOISE = 16  # epsilons of the terms; a misfit within this is their rounding
+_BLOWS_UP = -0.02  # an exponent of the distance from an edge; smooth functions stay far above it
+_LEAST_INTEGRABLE = 1e-3  # stands in for 1 + exponent, where an integral may not exist at all
+
+
+class Misfit(NamedTuple):
+    equations: Array  # (P, E, m)
+    conditions: Array  # (q, P): what each panel's quadrature may be off by
+    singular: Array  # (P,): whether an integrand blows up at an edge
+    cells: Cells | None  # where the unknowns make narrow features
+
+
+def misfit(state: State) -> Misfit:
+    collocation = state.collocation
+    form, ar, element = collocation.form, collocation.ar, collocation.element
+    series = element.series(state.unknowns)
+    others, analysis, synthesis = _tables(element)
+    inputs = on_grid(collocation, others, series)
+    residuals = stack(form.equations.values(ar, inputs), inputs[_X].shape, ar)
+    equations = (_over_epsilon(residuals, collocation) @ analysis @ synthesis).transpose(1, 0, 2)
+    loads, cells = hidden_loads(collocation, series)
+    if loads is not None:
+        equations = equations + loads
+    conditions = np.zeros((len(form.conditions.residuals), len(series)))
+    singular = np.zeros(len(series), bool)
+    sampled = {atom: inner for atom in form.integrals if (inner := form.atoms[atom])}
+    if sampled:
+        slopes = form.conditions.slopes_only(ar, measure_atoms(collocation, series)[0])
+        for atom, inner in sampled.items():
+            missed, blows_up = _quadrature_error(collocation, series, inner, others, inputs, cells)
+            singular |= blows_up
+            for (row, leaf), slope in zip(form.conditions.entries, slopes):
+                conditions[row] += missed * float(abs(slope)) if leaf is atom else 0
+    return Misfit(equations, conditions, singular, cells)
+
+
+@lru_cache(maxsize=16)
+def _tables(element: Element) -> tuple[Grid, Array, Array]:
+    """Other nodes; and maps from values there to Legendre moments, and on to the element's nodes.
+
+    Matching the moments keeps a residual's integrals, which are what moves the solution.
+    """
+    count = 2 * (3 * element.length // 4)  # even, to miss the middle, where a formula may be 0/0
+    points, degrees = gauss_grid(count, DOUBLE), np.arange(min(element.size, _MOMENTS))
+    analysis = legvander(points.nodes, degrees[-1]) * points.weights[:, None] * (degrees + 0.5)
+    synthesis = legvander(element.ar.to_double(element.grid.nodes), degrees[-1]).T
+    return grid(CG, count, count, element.ar), analysis, synthesis
+
+
+def _over_epsilon(values: Array, collocation: Collocation) -> Array:
+    """A formula may be undefined at a single point, which costs nothing."""
+    ar = collocation.ar
+    rounded = ar.to_double(np.where(ar.isfinite(values), values, 0) / ar.eps)
+    return np.where(np.abs(rounded) < _LARGEST, rounded, _LARGEST)
+
+
+def _in_cells(
+    collocation: Collocation, series: Array, trees: Linearisation, cells: Cells
+) -> tuple[Array, Array]:
+    """Trees in the middle of each cell, and their noise over epsilon; each of shape (trees, N)."""
+    ar, panels, count = collocation.ar, cells.panels, len(trees.residuals)
+    series, local = series * collocation.stretch[:, :, None], ar.array(cells.middles)
+    points = collocation.mesh.edges[panels] + collocation.half[panels] * (local + 1)
+    inputs = collocation.inputs(points, jets_on_panels(series, panels, local, ar))
+    outputs = stack(trees.with_slopes(ar, inputs), panels.shape, ar)
+    sizes, magnitudes = np.abs(ar.to_double(series)).sum(axis=2), np.abs(ar.to_double(outputs))
+    noise = magnitudes[:count].copy()
+    for (row, leaf), slope in zip(trees.entries, magnitudes[count:]):
+        noise[row] += slope * sizes[panels, collocation.form.jets[leaf]]
+    return outputs[:count], noise * _NOISE
+
+
+def _beyond(missed: Array, noise: Array, collocation: Collocation) -> Array:
+    return np.fmax(np.abs(_over_epsilon(missed, collocation)) - noise, 0)
+
+
+def hidden_loads(collocation: Collocation, series: Array) -> tuple[Array | None, Cells | None]:
+    """The integral of |residual| over narrow features, on the nearest rows (P, E, m); and where."""
+    cells = look_closely(collocation, series) if collocation.form.gauges else None
+    if cells is None:
+        return None, None
+    residuals, noise = _in_cells(collocation, series, collocation.form.equations, cells)
+    nodes = collocation.ar.to_double(collocation.element.grid.nodes)
+    borders = np.concatenate([[-1], (nodes[1:] + nodes[:-1]) / 2, [1]])
+    nearest = np.searchsorted(borders[1:-1], cells.middles)
+    loads = _beyond(residuals, noise, collocation) * cells.widths / np.diff(borders)[nearest]
+    rows = np.zeros((len(series), len(nodes), len(loads)))
+    np.add.at(rows, (cells.panels, nearest), loads.T)
+    return rows.transpose(0, 2, 1), cells
+
+
+def _quadrature_error(
+    collocation: Collocation,
+    series: Array,
+    integrand: Linearisation,
+    others: Grid,
+    inputs: dict[Node, Any],
+    cells: Cells | None,
+) -> tuple[Array, Array]:
+    """For each panel, the error of the solve's quadrature, and whether the integrand blows up."""
+    ar, half, own = collocation.ar, collocation.half, collocation.element.quadrature
+    used = integrand.values(ar, on_grid(collocation, own, series))
+    used = stack(used, (len(half), own.size), ar)[0]
+    values = stack(integrand.values(ar, inputs), inputs[_X].shape, ar)[0]
+    values = np.where(ar.isfinite(values), values, 0)
+    sizes = np.abs(ar.to_double(values))
+    noise = sizes @ ar.to_double(others.weights) * _NOISE
+    missed = _beyond(values @ others.weights - used @ own.weights, noise, collocation)
+    if cells is not None:
+        exact, cell_noise = _in_cells(collocation, series, integrand, cells)
+        fitted = ar.chebval(own.to_series(used), cells.panels, ar.array(cells.middles))
+        gaps = _beyond(exact[0] - fitted, cell_noise[0] + noise[cells.panels], collocation)
+        missed += np.bincount(cells.panels, gaps * cells.widths, len(half))
+    # No rule sees what lies beyond its outermost node, where a singularity may hold a lot.
+    unseen, edges = np.zeros(len(half)), collocation.mesh.edges
+    for edge, (near, far) in ((edges[:-1], (0, 3)), (edges[1:], (-1, -4))):
+        gap, further = (ar.to_double(np.abs(inputs[_X][:, i] - edge) / half) for i in (near, far))
+        exponent = np.log(sizes[:, far] / sizes[:, near]) / np.log(further / gap)
+        mass = sizes[:, near] * gap / np.maximum(1 + exponent, _LEAST_INTEGRABLE)
+        unseen += np.where((exponent < _BLOWS_UP) & (missed > 0), mass, 0)
+    return (missed + _over_epsilon(ar.array(unseen), collocation)) * ar.to_double(half), unseen > 0

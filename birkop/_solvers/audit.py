@@ -1,0 +1,54 @@
+"""Check a result against the problem as it was stated, rather than as it was discretised."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._compiler.misfit import misfit
+from .outcome import Outcome
+
+_WORTH_SEAMS = 1e-3  # of the worst panel's blame; a panel with less may be only polluted by it
+
+
+def audit(outcome: Outcome) -> Outcome:
+    """The same object if its estimate covers the misfit; else one whose estimate does."""
+    state, solver, estimate = outcome.state, outcome.solver, outcome.estimate
+    collocation, system = state.collocation, solver.shadow
+    element, outputs = system.element, system.element.first_jet
+    found = misfit(state)
+    norms = collocation.ar.to_double(solver.norms)
+    rows = np.zeros(system.size, found.equations.dtype)
+    conditions, equations, _ = system.split(rows)
+    conditions[:], equations[...] = found.conditions.sum(axis=1), found.equations
+    response = solver.response(rows / norms)
+    errors = np.abs(element.values(response, element.series(response))[:, outputs])
+    peaks = errors.max(axis=(0, 2))
+    unexplained = np.flatnonzero(peaks > estimate.rounding + estimate.truncation)
+    if not len(unexplained):
+        return outcome
+
+    # Each panel's share, from the influence of every row on the worst point.
+    functionals = np.zeros((system.panels, element.width, len(unexplained)))
+    for column, i in enumerate(unexplained):
+        panel, node = divmod(int(errors[:, i].argmax()), element.size)
+        functionals[panel, :, column] = element.value_table[node, outputs[i]]
+    truncation, blame = estimate.truncation.copy(), np.zeros_like(estimate.blame)
+    for i, influence in zip(unexplained, solver.influence(functionals).T):
+        of_conditions, of_equations, _ = system.split(influence / norms)
+        blame[i] = np.abs((of_equations * found.equations).sum(axis=(1, 2)))
+        blame[i] += np.abs(of_conditions) @ found.conditions
+        truncation[i] += blame[i].sum()
+    seams = estimate.seams
+    if found.cells is not None:
+        guilty = (blame > _WORTH_SEAMS * blame.max(axis=1, keepdims=True)).any(axis=0)
+        seams = found.cells.seams(collocation, guilty)
+    revised = estimate._replace(
+        truncation=truncation,
+        blame=estimate.blame + blame,
+        rough=estimate.rough | found.singular,
+        decay=0.0,
+        seams=seams,
+    )
+    return replace(outcome, estimate=revised)
