@@ -118,11 +118,12 @@ def test_the_fifth_order_example(n):
     assert error(S.solve(fifth_data), fifth_solution, n) < 1e-13
 
 
-@pytest.mark.parametrize("method, best", [("special", 1e-10), ("lagrange", 1e-7)])
+@pytest.mark.parametrize("method, best", [("special", 1e-8), ("lagrange", 1e-7)])
 def test_the_older_schemes_converge_and_then_lose_digits(method, best):
     def found(n, method):
         return error(FIFTH.solve(fifth_data, n=n, method=method), fifth_solution, n)
 
+    # At n = 40 only rounding is left: up to 2e-10 (special) or 8e-10, depending on the processor.
     assert found(40, method) < best < found(16, method)
     assert found(256, method) > 100 * found(256, "birkhoff")
 
