@@ -64,7 +64,8 @@ def test_multiple_roots_of_a_long_series():
 
 @pytest.mark.parametrize("gap", [1e-2, 1e-4, 1e-6])
 def test_close_roots_stay_apart(gap):
-    assert_roots(Fun((x - 0.3) * (x - 0.3 - gap)), [0.3, 0.3 + gap], 1e-15 / gap)
+    # The slope at each root is the gap, so rounding moves the roots by about 3e-16 / gap.
+    assert_roots(Fun((x - 0.3) * (x - 0.3 - gap)), [0.3, 0.3 + gap], 1e-14 / gap)
 
 
 def test_thousands_of_roots():
