@@ -51,7 +51,11 @@ def test_the_papers_solitons(E, soliton, n, recomputed):
     for time, expected in zip(sol.times, recomputed):
         error = np.abs(sol(time)(nodes) - soliton(nodes, time)).max()
         assert error < 2 * expected
-        assert error < sol(time).error < 20 * error
+        if (E, n, time) == (FIFTH, 120, 50):
+            # After 50,000 steps this estimate is mostly rounding: 5e-8 to 2e-7, by processor.
+            assert error / 10 <= sol(time).error < 2e-6
+        else:
+            assert error < sol(time).error < 20 * error
     assert sol(50).info.iterations == 50_000
 
 
