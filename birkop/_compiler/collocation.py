@@ -173,7 +173,14 @@ class State(NamedTuple):
             coef = series[:, first, : element.size + order]
             if chop:
                 sizes = np.abs(series[:, first : first + order + 1])
-                large = sizes[:, -1] > (sizes.max(axis=(1, 2)) * (4 * ar.eps))[:, None]
+                floor = sizes.max(axis=(1, 2))
+                if order and len(series) > 1:  # on a narrow panel, a derivative is far smaller
+                    stretch = collocation.stretch[:, first : first + order + 1]
+                    peaks = (sizes.max(axis=2) * stretch).max(axis=0)
+                    length = collocation.half.sum() ** np.arange(order + 1)
+                    peaks = np.maximum.accumulate(peaks * length) / length
+                    floor = np.minimum(floor, (peaks / stretch)[:, 1:].min(axis=1))
+                large = sizes[:, -1] > (floor * (4 * ar.eps))[:, None]
                 lengths = (large * np.arange(1, element.length + 1)).max(axis=1) + order
                 kept = np.arange(max(lengths.max(), 1)) < lengths[:, None]
                 coef = np.where(kept, coef[:, : kept.shape[1]], ar.zeros(1))

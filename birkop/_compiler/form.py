@@ -25,6 +25,7 @@ from .._symbolic.known_deltas import refuse_at_ends
 from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, check_digits, constant_value
+from .._symbolic.switches import find_switches
 from .joins import Joins, compile_joins
 from .residuals import read_conditions
 
@@ -44,7 +45,9 @@ class Form:
     variables : str
         What the conditions may depend on.
     moving : dict, optional
-        For points at which something jumps, the unknown number that displaces each.
+        For points at which something jumps, the displacement of each, in an unknown number.
+    numbers : list of str
+        Unknown numbers that come before any others, in this order.
 
     Attributes
     ----------
@@ -69,32 +72,32 @@ class Form:
         least_order: int = 0,
         variables: str = "",
         moving: Mapping[Node, Node] | None = None,
+        numbers: Sequence[str] = (),
     ) -> None:
         self.stated = [require_variables(node, "x", "the equation") for node in stated]
         self.bc, self.domain, self.least_order = bc, domain, least_order
-        self.equations, self.orders, numbers = _tabulate(self.stated, least_order)
+        self.equations, self.orders, found = _tabulate(self.stated, least_order)
+        constants = {n.make("const", (), name): None for name in numbers} | found
         residuals = read_conditions(bc, self.orders, (domain[0], domain[-1]), variables)
         self.interfaces, self.moving = [v for v in residuals if v.flags & n.JUMP], moving or {}
         if self.interfaces:
             residuals = [residual for residual in residuals if not residual.flags & n.JUMP]
             for leaf in Program(self.interfaces).inputs:
-                self._note_unknowns(leaf.args[0] if leaf.args else leaf, numbers)
+                self._note_unknowns(leaf.args[0] if leaf.args else leaf, constants)
         self.conditions = linearise_conditions(residuals)
         self.atoms: dict[Node, Linearisation | None] = {}
         for leaf in self.conditions.with_slopes.inputs:
             if leaf.op == "const":
-                numbers[leaf] = None
+                constants[leaf] = None
             elif leaf.op != "var":
                 inner = leaf.args[0]
-                self._note_unknowns(inner, numbers)
+                self._note_unknowns(inner, constants)
                 self.atoms[leaf] = None if inner.op == "jet" else Linearisation([expand(inner)])
-        for shift in self.moving.values():  # last, so that the other numbers keep their places
-            numbers[shift] = numbers.pop(shift, None)
-        self.numbers = [leaf.value for leaf in numbers]
+        self.numbers = [leaf.value for leaf in constants]
         if clash := set(self.numbers) & set(self.orders):
             raise ProblemError(f"{clash.pop()!r} names both an Unknown and a Constant")
         leaves = [n.jet(name, k) for name, p in self.orders.items() for k in range(p + 1)]
-        self.jets = {leaf: i for i, leaf in enumerate([*leaves, *numbers])}
+        self.jets = {leaf: i for i, leaf in enumerate([*leaves, *constants])}
         bent = {atom for atom, inner in self.atoms.items() if inner and not inner.linear[0]}
         self.linear_conditions = [
             linear and not (bent and bent.intersection(n.postorder([residual])))
@@ -166,6 +169,11 @@ class Form:
         return not bent and all(join.limits.linear for join in self.joins.every)
 
     @property
+    def stated_numbers(self) -> int:
+        """How many of the unknown numbers are the user's. Those of moving points come last."""
+        return len(self.numbers) - len(self.moving)
+
+    @property
     def needed(self) -> int:
         """How many conditions determine a solution."""
         return sum(self.orders.values()) + len(self.numbers)
@@ -215,7 +223,7 @@ class Form:
         residual = n.sub(self.equations.residuals[0], expand(forcing))
         form.equations = Linearisation([residual], self.equations.table)
         form.equations.linear = self.equations.linear
-        for derived in ("joins", "linear", "data", "gauges"):
+        for derived in ("joins", "linear", "data", "gauges", "free_switches"):
             vars(form).pop(derived, None)
         return form
 
@@ -235,7 +243,8 @@ class Form:
             if isinstance(node.value, CallableSource) and node.args == (n.VAR["x"],)
         }
         stated = rewrite(self.stated, n.OPAQUE, lambda node: series.get(node, node))
-        return Form(stated, self.bc, self.domain, self.least_order, moving=self.moving), edges
+        form = Form(stated, self.bc, self.domain, self.least_order, "", self.moving, self.numbers)
+        return form, edges
 
     @property
     def integrals(self) -> list[Node]:
@@ -275,6 +284,11 @@ class Form:
         """What shows where the unknowns make narrow features."""
         trees = self.equations.residuals + [expand(atom.args[0]) for atom in self.integrals]
         return Gauges([] if self.linear else trees)
+
+    @cached_property
+    def free_switches(self) -> dict[Node, Node]:
+        """Those whose place depends on the unknowns, each with its argument."""
+        return find_switches(self.stated + [atom.args[0] for atom in self.integrals])
 
     @property
     def switches(self) -> list[Node]:

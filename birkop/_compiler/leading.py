@@ -8,6 +8,7 @@ from .._arithmetic import Arithmetic, Array
 from .._errors import ProblemError
 from .._spectral.grid import gauss_grid, map_nodes
 from .._symbolic import nodes as n
+from .._symbolic.domain import domain_edges
 from .._symbolic.features import zeros_of
 from .._symbolic.program import Program, stack
 from .form import Form, not_solvable_for_highest
@@ -16,15 +17,17 @@ _SINGULAR = 1e-14  # the least singular value of a matrix of size 1, if it is on
 _SAMPLES = 8  # a matrix that is singular at all of them is so everywhere
 
 
-def vanishing_points(form: Form, edges: Array, ar: Arithmetic) -> Array:
+def vanishing_points(form: Form, ar: Arithmetic) -> Array:
     """The points inside the domain where a lone highest derivative's known coefficient is zero."""
     tops = form.matched
     leading = [[row[top] for top in tops if top in row] for row in form.equations.table]
     if any(len(row) > 1 for row in leading):
-        _require_regular(form, edges, ar)
+        _require_regular(form, domain_edges(form.domain, ar), ar)
     lone = [row[0] for row in leading if len(row) == 1 and row[0].degree]
     known = [coefficient for coefficient in lone if not coefficient.flags & n.UNKNOWN]
-    return zeros_of(known, edges, ar) if known and any(form.orders.values()) else edges[:0]
+    if not (known and any(form.orders.values())):
+        return np.empty(0)
+    return zeros_of(known, domain_edges(form.domain, ar), ar)
 
 
 def _require_regular(form: Form, edges: Array, ar: Arithmetic) -> None:
@@ -44,7 +47,7 @@ def _require_regular(form: Form, edges: Array, ar: Arithmetic) -> None:
 
 
 def starts_regularly(form: Form, ar: Arithmetic) -> bool:
-    """Whether a linear problem has initial values, at a point where its coefficients are regular."""
+    """Whether a linear problem has initial values, at a regular point of its equations."""
     start = form.start(ar.shadow)
     if start is None:
         return False

@@ -53,6 +53,8 @@ def read_conditions(
     for item in flatten(bc):
         if isinstance(item, Boundary):
             found = list(_shorthand(item, orders, ends, variables))
+        elif isinstance(item, Node):
+            found = [item]
         elif isinstance(item, Equation):
             found = [item._residual]
         else:

@@ -65,7 +65,7 @@ class Pencil:
         # Two resolutions would agree in ignoring a delta, so even a given n has these breaks.
         if steps := self.op.switches + self.mass.switches:
             self.edges = find_breaks(describe(steps, self.edges, ar, "a coefficient"), ar)
-        if len(points := vanishing_points(self.op, self.edges, ar)):
+        if len(points := vanishing_points(self.op, ar)):
             raise ProblemError(
                 f"the coefficient of the highest derivative vanishes at x = {float(points[0]):.10g}"
                 ", inside the domain, which eigs does not support; solve on each side of it"

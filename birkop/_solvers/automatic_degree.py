@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arithmetic import Arithmetic, SingularMatrix, multi
+from .._arithmetic import Arithmetic, Array, SingularMatrix, multi
 from .._compiler.collocation import State
 from .._compiler.form import Form
-from .._compiler.leading import starts_regularly
+from .._compiler.leading import singular_inside, starts_regularly, vanishing_points
 from .._compiler.mesh import Mesh, data_mesh
-from .._errors import IllPosedError, ProblemError
+from .._errors import ConvergenceError, IllPosedError
+from .._fun.pieces import merge_edges
 from .._limits import MAX_EXTRA_DIGITS, NO_DIGIT
-from .._symbolic import nodes
-from .._symbolic.calculus import NOT_ANALYTIC
+from .diagnosis import require_analytic
+from .free_boundaries import solve_with_switches
 from .initial_value import Halted, solve_initial_value
 from .linear import solve_linear
 from .newton import TRUSTWORTHY, Newton, Stalled
@@ -25,6 +26,7 @@ from .nonlinear import in_high_precision, solve_nonlinear
 from .outcome import Outcome
 from .panel_sizes import Resolution
 from .starting_points import Guess
+from .verdict import assess
 
 _MEASURABLE = 1e-6  # a relative rounding error small enough to show how many digits are lost
 # Extra digits for a problem whose relative rounding error in double precision passes each level.
@@ -36,9 +38,41 @@ _UNSETTLED = 1e-3  # of a derivative's size: a tail that shows it has no limit o
 
 def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess: Guess) -> Outcome:
     """The best outcome to be had. Raises SingularMatrix or Stalled."""
+
+    def solve(form: Form, ar: Arithmetic, tol: Any, guess: Guess) -> Outcome:
+        try:
+            return _through_singular_points(form, ar, tol, points, guess)
+        except Stalled as stalled:
+            require_analytic(stalled.state)
+            raise
+
+    if not form.linear and form.free_switches:
+        return solve_with_switches(form, ar, tol, guess, solve)
+    return solve(form, ar, tol, guess)
+
+
+def _through_singular_points(
+    form: Form, ar: Arithmetic, tol: Any, points: Any, guess: Guess
+) -> Outcome:
+    """Where the leading coefficient vanishes, accept only a solution that is beyond doubt."""
+    singular = vanishing_points(form, ar)
+    if not len(singular):
+        return _with_enough_digits(form, ar, tol, points, guess)
+    with suppress(SingularMatrix, Stalled, IllPosedError, ConvergenceError):
+        outcome = _with_enough_digits(form, ar, tol, points, guess, singular)
+        if assess(outcome, tol).category is None:
+            return outcome
+    raise singular_inside(float(singular[0]))
+
+
+def _with_enough_digits(
+    form: Form, ar: Arithmetic, tol: Any, points: Any, guess: Guess, breaks: Array | None = None
+) -> Outcome:
     order, outcome = max(form.orders.values()), None
     while True:
         prepared, edges = form.prepared(ar)
+        if breaks is not None:
+            edges = merge_edges(edges, ar.array(breaks), ar)
         mesh = data_mesh([prepared], edges, ar)
         resolution, homogeneous = Resolution(ar, tol, points, order), False
         if not form.linear and form.start(ar) is not None:
@@ -53,7 +87,7 @@ def solve_automatically(form: Form, ar: Arithmetic, tol: Any, points: Any, guess
                 ar = multi(ar.dps, extra)
                 continue
             outcome, homogeneous = _linear(prepared, mesh, resolution)
-        _require_analytic(outcome.state)
+        require_analytic(outcome.state)
         if not np.isfinite(outcome.estimate.scale).all():
             raise SingularMatrix
         if not homogeneous:
@@ -149,16 +183,3 @@ def _zero(outcome: Outcome) -> Outcome:
     zero = State(plain, plain.ar.zeros((len(ends) - 1, plain.element.width)))
     estimate = estimate._replace(scale=nothing, rounding=nothing, truncation=nothing)
     return Outcome(zero, estimate, outcome.solver, 0)
-
-
-def _require_analytic(state: State) -> None:
-    form = state.collocation.form
-    trees = form.equations.residuals + form.conditions.residuals
-    if state.collocation.ar.is_complex(state.unknowns) and any(
-        node.op == "call" and node.value in NOT_ANALYTIC and node.flags & nodes.UNKNOWN
-        for node in nodes.postorder(trees)
-    ):
-        raise ProblemError(
-            "abs, conj, real and imag of a complex unknown are not supported; write a System for "
-            "its real and imaginary parts"
-        )

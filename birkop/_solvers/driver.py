@@ -27,6 +27,7 @@ from .._symbolic import nodes
 from .._symbolic.known_deltas import delta_places
 from . import fixed_degree
 from .automatic_degree import solve_automatically
+from .diagnosis import why_stalled
 from .initial_value import Halted
 from .linear import hides_singularity
 from .newton import Stalled
@@ -112,13 +113,15 @@ def _answer(outcome: Outcome) -> Answer:
     state, errors = outcome.state, outcome.errors
     info = describe(state, outcome.solver.name, outcome.iterations)
     functions = [Fun._wrap(p, error, info) for p, error in zip(state.functions(chop=True), errors)]
-    return Answer(functions, state.numbers(), lambda: errors[len(functions) :])
+    own = state.collocation.form.stated_numbers
+    return Answer(functions, state.numbers()[:own], lambda: errors[len(functions) :][:own])
 
 
 def _iterate(state: State) -> Answer:
     info = describe(state, "newton", 0)
     functions = [Fun._wrap(pieces, math.inf, info) for pieces in state.functions(chop=False)]
-    return Answer(functions, state.numbers(), lambda: np.full(len(state.numbers()), math.inf))
+    numbers = state.numbers()[: state.collocation.form.stated_numbers]
+    return Answer(functions, numbers, lambda: np.full(len(numbers), math.inf))
 
 
 def _not_reached(halted: Halted, wrap: Callable[[Answer], Any]) -> Exception:
@@ -130,12 +133,8 @@ def _not_reached(halted: Halted, wrap: Callable[[Answer], Any]) -> Exception:
 
 def _not_converged(stalled: Stalled, guessed: bool, wrap: Callable[[Answer], Any]) -> Exception:
     last = wrap(_iterate(stalled.state))
-    return ConvergenceError(
-        f"Newton's method found no solution, nor did continuation: {stalled.reason}. There may be "
-        f"none. Otherwise give {'a closer' if guessed else 'a'} guess=, such as the solution for a "
-        "milder value of a parameter. The last iterate is in this exception's .last",
-        last,
-    )
+    why = why_stalled(stalled, guessed)
+    return ConvergenceError(f"{why}. The last iterate is in this exception's .last", last)
 
 
 def _solve_at_degree(

@@ -23,7 +23,7 @@ def growth_of_errors(outcome: Outcome) -> str:
     errors = shape / shape[-1] * min(outcome.total, 1e300) * float(ar.eps)
 
     def reach(level: float) -> float:
-        return float(points[outward[min(np.searchsorted(errors, level), len(points) - 1)]])
+        return float(points[outward[min(int(np.searchsorted(errors, level)), len(points) - 1)]])
 
     harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30"
     lost = f", and none past x = {reach(NO_DIGIT):.4g}" if errors[-1] >= NO_DIGIT else ""

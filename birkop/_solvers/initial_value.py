@@ -1,4 +1,4 @@
-"""Problems whose conditions are all at one point. They have one solution, for as long as it lasts."""
+"""Problems whose conditions are all at one point. Their solution is unique while it lasts."""
 
 from __future__ import annotations
 
@@ -88,8 +88,8 @@ def _run(march: March) -> State:
     except Stalled as stalled:
         raise Halted(
             f"this initial-value problem cannot be carried on from x = {march.place:.8g}: "
-            f"{stalled.reason}. Check that the conditions give the highest derivatives finite "
-            "values there; if the point is singular, start a little way off it",
+            f"{stalled.reason}. Check that the conditions are independent, and give the highest "
+            "derivatives finite values there; if the point is singular, start a little way off it",
             stalled.state,
         ) from None
 

@@ -16,13 +16,14 @@ from .._limits import MAX_PANELS
 from .._progress import advance
 from .newton import Newton, Stalled
 from .panel_trial import Trial
-from .starting_points import Guess, starting_states
+from .starting_points import SHAPES, Guess, starting_states
 
 _NEWTON_STEPS, _OPENING_STEPS = 10, 25  # a shorter panel is cheaper than more, except at the start
-_OPENING_TRIES = 14  # from each starting point; each is ten times shorter than the last
+# From the usual starting point, and from each other one. Each is ten times shorter than the last.
+_OPENING_TRIES, _OTHER_TRIES = 14, 3
 _AFTER_FAILURE = 0.25  # of the width
 _ROUGH_AFTER = 5  # rejections with no recovery: the trouble is a kink, which has no local scale
-_NEAR_OVERFLOW = 1e280
+_NEAR_OVERFLOW = 1e300
 
 Obstacle = Literal["", "errors", "overflow", "turn", "length"]
 
@@ -81,9 +82,10 @@ class March:
                 (self.panels.append if forward else self.panels.appendleft)(before)
                 largest = self.peaks[element.first_jet].max() + 1e-300
                 self.growth = max(self.growth, np.abs(noise[0, element.first_jet]).max() / largest)
-                if self.growth * self.ar.eps > 1 and here != stops[-1]:
+                overflows = self.peaks.max() > _NEAR_OVERFLOW
+                if (overflows or self.growth * self.ar.eps > 1) and here != stops[-1]:
                     self.place = float(here)
-                    return "errors"
+                    return "overflow" if overflows else "errors"
         return ""
 
     def _narrowest(self) -> float:
@@ -93,9 +95,7 @@ class March:
     def _halted(self) -> Obstacle:
         if not self.panels:
             raise Stalled("no polynomial follows the solution there", self.latest)
-        if len(self.panels) >= MAX_PANELS:
-            return "length"
-        return "overflow" if self.peaks.max() > _NEAR_OVERFLOW else "turn"
+        return "length" if len(self.panels) >= MAX_PANELS else "turn"
 
     def _try(
         self, before: State | None, here: Any, there: Any, rough: bool
@@ -132,8 +132,9 @@ class March:
     def _open(self, here: Any, there: Any) -> tuple[State, float]:
         """The first panel, under the problem's own conditions, and its share of the width asked."""
         shadow, failures = self.stops.element.shadow, []
-        for shape in range(5):
-            for share in 0.1 ** np.arange(_OPENING_TRIES):
+        # The last shape has a slope, which an equation such as u'**2 = 1 + u needs.
+        for shape in (0, *range(len(SHAPES) - 1, 0, -1)):
+            for share in 0.1 ** np.arange(_OTHER_TRIES if shape else _OPENING_TRIES):
                 end = float(there) if share == 1 else float(here + (there - here) * share)
                 if abs(end - self.place) < self._narrowest():
                     break

@@ -14,6 +14,7 @@ from .._progress import advance
 from .audit import audit
 from .outcome import Outcome
 from .panel_sizes import Resolution, halvings
+from .singular_ends import graded_for_derivatives, with_every_row_held
 
 _ROUNDS = 60  # each at least halves a panel, so these span the bits of a float
 _NEAR_ROUNDING = 3  # truncation within this factor of rounding is not worth another solve
@@ -28,23 +29,50 @@ _PRECISE_COST = 32  # a panel of mpmath numbers counts as so many toward the lim
 _PATIENCE, _LONG_PATIENCE, _PLATEAU = 6, 60, 1e-6
 _OFF_THE_SCALE = 1e260  # the estimate is capped near here, so it cannot show a gain
 _BELIEVABLE = 1e-4  # a relative error at which an estimate outweighs that of a finer mesh
+_GRADINGS, _HARMLESS = 3, 10  # rounds for the derivatives, and the factor that each may cost u
 
 Step = Callable[[Collocation, State | None], Outcome]
 
 
 def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> Outcome:
-    """`refine`, and audit the result. If that finds more error, go on, auditing every step."""
+    """`refine` and audit, then grade toward singular ends for the derivatives' sake.
+
+    If the audit finds more error, refinement goes on, and every further step is audited.
+    """
+
+    def audited_step(finer: Collocation, previous: State | None) -> Outcome:
+        return audit(step(finer, previous))
+
     best = refine(step, outcome, resolution, base)
-    if (audited := audit(best)) is best:
-        return best
-    return refine(lambda finer, previous: audit(step(finer, previous)), audited, resolution, base)
+    if (audited := audit(best)) is not best:
+        best = refine(audited_step, audited, resolution, base)
+    bits = math.log2(10) * min(resolution.digits, resolution.ar.dps or math.inf)
+    for _ in range(_GRADINGS):
+        if (mesh := graded_for_derivatives(best, bits)) is None:
+            break
+        current = best.state.collocation
+        if current.element.size > resolution.size:
+            finer = current.on(mesh)
+        else:
+            finer = resolution.collocate(current.form, mesh, resolution.size)
+        graded = audited_step(finer, best.state)
+        panels = len(finer.half) / len(current.half)  # each adds its rounding
+        if not graded.total <= _HARMLESS * panels * max(best.total, _allowance(resolution)):
+            break
+        best = graded
+    return with_every_row_held(best, bits)
+
+
+def _allowance(resolution: Resolution) -> float:
+    """The relative error, over epsilon, that needs no refinement even if rounding is less."""
+    ar = resolution.ar
+    wanted = ar.number(10) ** -(max(ar.dps, 14) + 1) if ar.dps else 0.0
+    return min(float(max(wanted, ar.number(resolution.tol or 0) / 2) / ar.eps), 1e250)
 
 
 def refine(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> Outcome:
     """Starting from `outcome`, solve on ever finer meshes with `step`, and return the best."""
-    ar = resolution.ar
-    wanted = ar.number(10) ** -(max(ar.dps, 14) + 1) if ar.dps else 0.0
-    allowance = min(float(max(wanted, ar.number(resolution.tol or 0) / 2) / ar.eps), 1e250)
+    ar, allowance = resolution.ar, _allowance(resolution)
     record, grading = _Record(outcome), _Grading()
     work, splits = len(outcome.state.unknowns), 0
     for _ in range(_ROUNDS):

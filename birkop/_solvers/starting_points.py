@@ -16,16 +16,23 @@ from .._spectral.series import differentiate, pad
 
 Guess = dict[str, Pieces]  # an unknown number's guess is a constant function
 
-# The level and the bump added to each unknown, and the value of each unknown number. The first is
-# the plain default; the others serve when it is a singular point or leads nowhere.
-_SHAPES = ((0, 0, 1), (1, 1, 1), (-1, -1, -1), (3, 5, 10), (0.1, 0.1, 0.1))
+# The level, the slope and the bump added to each unknown, and the value of each unknown number. The
+# first is the plain default; the others serve when it is a singular point or leads nowhere.
+SHAPES = (
+    (0, 0, 0, 1),
+    (1, 0, 1, 1),
+    (-1, 0, -1, -1),
+    (3, 0, 5, 10),
+    (0.1, 0, 0.1, 0.1),
+    (1, 1, 0, 1),
+)
 
 
 def starting_states(collocation: Collocation, guess: Guess) -> Iterator[State]:
     """The user's guess, completed by polynomials of low degree that meet the linear conditions."""
     form = collocation.form
     names = [*form.orders, *form.numbers]
-    for shape in _SHAPES:
+    for shape in SHAPES:
         filled = guess
         if len(guess) < len(names):
             filled = _polynomials(collocation, guess, *shape) | guess
@@ -34,9 +41,16 @@ def starting_states(collocation: Collocation, guess: Guess) -> Iterator[State]:
             return
 
 
+def as_guess(state: State) -> Guess:
+    state = state.in_double()
+    form, ends = state.collocation.form, state.collocation.mesh.edges[[0, -1]]
+    constants = [Pieces(ends, np.array([[number]]), DOUBLE) for number in state.numbers()]
+    return dict(zip([*form.orders, *form.numbers], state.functions(chop=True) + constants))
+
+
 def straight_state(collocation: Collocation) -> State:
     """The straight lines that come nearest to meeting the linear conditions."""
-    lines = _polynomials(collocation, {}, *_SHAPES[0], longest=2)
+    lines = _polynomials(collocation, {}, *SHAPES[0], longest=2)
     return state_of(collocation, list(lines.values()))
 
 
@@ -61,6 +75,7 @@ def _polynomials(
     collocation: Collocation,
     guess: Guess,
     level: float,
+    slope: float,
     bump: float,
     number: float,
     longest: int = 99,
@@ -85,6 +100,7 @@ def _polynomials(
         elif name in form.numbers:
             series += number * jets[0]
         elif level:
+            series += slope * jets[min(1, count - 1)]
             even = min(max(order + order % 2, 2), count - 1)
             series += level * jets[0] + bump * (-1) ** (even // 2) * jets[even] / 2 ** (even - 1)
         if name not in guess:

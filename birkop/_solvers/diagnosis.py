@@ -1,0 +1,85 @@
+"""Say why Newton's method gave up, from its last iterate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, SingularMatrix
+from .._compiler.collocation import State
+from .._errors import ProblemError
+from .._symbolic import nodes as n
+from .._symbolic.calculus import NOT_ANALYTIC
+from .._symbolic.program import Program
+from .double_lu import DirectSolver
+from .estimate import amplification
+from .newton import Stalled
+
+# An iterate is nearly free to move if its residuals, relative to their terms, are below the first,
+# and yet are amplified by more than the second.
+_NEARLY_HOLDS, _NEARLY_SINGULAR = 1e-6, 1e7
+_NEAR_ZERO = 1e-3  # of its size: the base of a root has come down to where it has no slope
+
+
+def require_analytic(state: State) -> None:
+    form = state.collocation.form
+    trees = form.equations.residuals + form.conditions.residuals
+    if state.collocation.ar.is_complex(state.unknowns) and any(
+        node.op == "call" and node.value in NOT_ANALYTIC and node.flags & n.UNKNOWN
+        for node in n.postorder(trees)
+    ):
+        raise ProblemError(
+            "abs, conj, real and imag of a complex unknown are not supported; write a System for "
+            "its real and imaginary parts"
+        )
+
+
+def why_stalled(stalled: Stalled, guessed: bool) -> str:
+    state = stalled.state.in_double()
+    if _is_nearly_free(state):
+        return (
+            "no digit of the solution can be trusted: the equations hold almost as well for its "
+            "neighbours, as when a front is free to move. Fix its place: add a Constant to the "
+            "equation, with a condition such as u(0) == 0; or use a symmetry to halve the domain"
+        )
+    message = (
+        f"Newton's method found no solution, nor did continuation: {stalled.reason}. There may be "
+        f"none. Otherwise give {'a closer' if guessed else 'a'} guess=, such as the solution for a "
+        "milder value of a parameter"
+    )
+    if _reaches_a_root(state):
+        message += (
+            ". If the solution is zero on a whole interval under a root (a dead core), that is not "
+            "supported; solve on the rest, with its length as a Constant"
+        )
+    return message
+
+
+def _is_nearly_free(state: State) -> bool:
+    system, residual = state.collocation.linearise(state.unknowns)
+    terms = system.spread(
+        system.element.sizes(state.unknowns).max(axis=0) * np.ones((system.panels, 1))
+    )
+    if state.collocation.stiffening != 1 or not (np.abs(residual) < _NEARLY_HOLDS * terms).all():
+        return False
+    try:
+        return bool(amplification(DirectSolver(system)).max() > _NEARLY_SINGULAR)
+    except SingularMatrix:
+        return False
+
+
+def _reaches_a_root(state: State) -> bool:
+    collocation = state.collocation
+    bases = [
+        node.args[0]
+        for node in n.postorder(collocation.form.equations.residuals)
+        if node.args
+        and node.args[0].flags & n.FIELD
+        and (node.value == "sqrt" or node.op == "pow" and _is_fraction(node.args[1]))
+    ]
+    inputs = collocation.inputs(collocation.nodes, collocation.jets(state.unknowns)[1])
+    values = [base.real for base in Program(bases)(DOUBLE, inputs)]
+    return any(not base.min() > _NEAR_ZERO * base.max() for base in values)
+
+
+def _is_fraction(exponent: n.Node) -> bool:
+    return exponent.op == "num" and not exponent.flags and 0 < exponent.value < 1
