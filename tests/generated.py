@@ -29,17 +29,17 @@ class Case(NamedTuple):
     left: int | None = None  # how many conditions go on the left
 
 
-def _short(value):
+def short(value):
     """A nearby float with few bits, which means the same in every precision."""
     return float(np.float32(value))
 
 
-def _power(rng, low, high):
-    return _short(10 ** rng.uniform(low, high))
+def power_of_ten(rng, low, high):
+    return short(10 ** rng.uniform(low, high))
 
 
 def _layer(rng, order):
-    e, k = _power(rng, -9, -1), _short(rng.uniform(1, 6))
+    e, k = power_of_ten(rng, -9, -1), short(rng.uniform(1, 6))
     forced = rng.random() < 0.5
     shape = rng.integers(2)
     if order == 1:
@@ -59,7 +59,7 @@ def _layer(rng, order):
 
 
 def _interior(rng, order):
-    w, c = _power(rng, -5, -1), _short(rng.uniform(-0.5, 0.5)) * rng.integers(2)
+    w, c = power_of_ten(rng, -5, -1), short(rng.uniform(-0.5, 0.5)) * rng.integers(2)
     if order == 2 and rng.random() < 0.6:
         return Case(w * w * D**2 + 2 * (x - c) * D, lambda f, s: f.erf((s - c) / w), (-1, 1), True)
     w = max(w, 10.0 ** (-8 / order))
@@ -69,7 +69,7 @@ def _interior(rng, order):
 
 
 def _oscillatory(rng, order):
-    k, phase = _power(rng, 1, 3.5), _short(rng.uniform(0, 3))
+    k, phase = power_of_ten(rng, 1, 3.5), short(rng.uniform(0, 3))
     if order == 1:
         return Case(D - 2j * k * x, lambda f, s: f.exp(1j * k * s * s), (-1, 1), True)
     if rng.random() < 0.3:
@@ -81,8 +81,8 @@ def _oscillatory(rng, order):
 
 
 def _rough(rng, order):
-    c, power = _short(rng.uniform(-0.8, 0.8)), order + rng.choice([0, 0.5, 1, 1.5, 2.25])
-    stiff = _power(rng, -4, 0) if order <= 2 else 1
+    c, power = short(rng.uniform(-0.8, 0.8)), order + rng.choice([0, 0.5, 1, 1.5, 2.25])
+    stiff = power_of_ten(rng, -4, 0) if order <= 2 else 1
     op = stiff * D**order + (-1) ** (order // 2) * (2 + birkop.heaviside(x + 0.375))
     odd = power == int(power)
     return Case(
@@ -108,8 +108,8 @@ def _singular(rng, order):
 
 
 def _pulse(rng, order):
-    w, c = _power(rng, -7 / order, -1), _short(rng.uniform(-0.9, 0.9))
-    height = _power(rng, -6, 0)
+    w, c = power_of_ten(rng, -7 / order, -1), short(rng.uniform(-0.9, 0.9))
+    height = power_of_ten(rng, -6, 0)
     op = D**order + (-1) ** (order // 2) * (1 + x**2)
     return Case(op, lambda f, s: f.sin(2 * s) + height * f.exp(-(((s - c) / w) ** 2)), (-1, 1))
 
@@ -125,11 +125,11 @@ def _resonant(rng, order):
 
 
 def _smooth(rng, order):
-    a, length = _short(rng.normal() * _power(rng, -1, 3)), _power(rng, -2, 1)
+    a, length = short(rng.normal() * power_of_ten(rng, -1, 3)), power_of_ten(rng, -2, 1)
     rate = complex(*rng.integers(-4, 5, 2)) / length
     s0 = (x - a) / length
     op = (length * D) ** order + sum(
-        _short(rng.normal()) * birkop.cos(k * s0) * (length * D) ** k for k in range(order)
+        short(rng.normal()) * birkop.cos(k * s0) * (length * D) ** k for k in range(order)
     )
     return Case(op, lambda f, s: f.exp(rate * (s - a)), (a, a + length))
 

@@ -90,7 +90,7 @@ def _with_enough_digits(
         require_analytic(outcome.state)
         if not np.isfinite(outcome.estimate.scale).all():
             raise SingularMatrix
-        if not homogeneous:
+        if not (homogeneous or form.moving):  # a point that still moves has spurious jumps
             outcome.state.require_meaning()
         _require_limits(outcome, max(_UNSETTLED, 10 * float(tol or 0)))
         rounding = outcome.relative(outcome.estimate.rounding)

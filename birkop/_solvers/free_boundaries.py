@@ -133,6 +133,7 @@ def _settle(form: Form, state: State, ar: Arithmetic, tol: Any, solve: Solve) ->
             if not crossings.agrees(found, slack + _RECOGNISED * length):
                 break
         else:
+            outcome.state.require_meaning()
             return outcome
         crossings = found
     raise Stalled("the crossings do not settle", state)

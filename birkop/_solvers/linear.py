@@ -17,10 +17,11 @@ from .mesh_refinement import adapt, refine
 from .outcome import Outcome
 from .panel_sizes import Resolution
 from .precise_lu import factorise
+from .row_scales import natural_norms
 
 _SKEEL_ATTEMPTS = 4
 _WELL_SOLVED = 1e-13  # a relative rounding error at which scaling the rows has nothing to gain
-_BACKWARD_STABLE = 1e-12  # a residual, relative to its row's terms, that is plain rounding
+_STABLE = 4e3  # a residual, in epsilons of its row's terms, that is plain rounding
 _NO_SIZES = 1e-3  # a relative error at which a solution cannot even give the sizes of its terms
 # Past this size, and with data so much smaller, entries of the factors are subnormal.
 _NEAR_OVERFLOW, _UNDERFLOW_RATIO = 1e250, 1e-285
@@ -67,10 +68,23 @@ def solve_on(
     On a steeply graded mesh, pivoting can mix rows whose terms differ by many orders. If the
     residual shows that, the rows are weighted by those terms and factorised again (Skeel).
     """
+
+    def solved(solver: DirectSolver) -> tuple[State, Array]:
+        unknowns = solver.solve(rhs)
+        return State(collocation, unknowns), rhs - solver.product(unknowns) * solver.norms
+
+    def holds(residual: Array, terms: Array) -> bool:
+        return not (np.abs(residual) / terms).max() > _STABLE * collocation.ar.eps
+
     solver, best = factorise(system), None
+    state, residual = solved(solver)
+    for _ in range(_SKEEL_ATTEMPTS):  # until the factors can be trusted with the estimate
+        norms = natural_norms(state, system)
+        if norms is None or holds(residual, norms):
+            break
+        solver = factorise(system, norms)
+        state, residual = solved(solver)
     for _ in range(_SKEEL_ATTEMPTS):
-        state = State(collocation, solver.solve(rhs))
-        residual = rhs - solver.product(state.unknowns) * solver.norms
         outcome = Outcome(state, estimate(state, solver, residual, rhs), solver, solver.iterations)
         if not collocation.ar.dps and _overflows(state, system, rhs):
             outcome.estimate.rounding[:] = np.inf
@@ -80,11 +94,12 @@ def solve_on(
         if collocation.ar.dps or system.panels == 1 or rounding < _WELL_SOLVED:
             break
         terms = _terms(state, system, rhs)
-        if not (np.abs(residual) / terms).max() > _BACKWARD_STABLE or not np.isfinite(terms).all():
+        if holds(residual, terms) or not np.isfinite(terms).all():
             break
         if previous is not None and rounding > _NO_SIZES:
             terms, previous = _terms(previous.moved(collocation), system, rhs), None
         solver = DirectSolver(system, terms)
+        state, residual = solved(solver)
     assert best is not None
     return best
 

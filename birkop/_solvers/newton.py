@@ -24,6 +24,7 @@ from .estimate import estimate
 from .outcome import Outcome
 from .panel_sizes import Resolution, halvings
 from .precise_lu import RefinedSolver, factorise
+from .row_scales import natural_norms
 
 _MOST_PANELS = 4096  # for an iterate that has not converged, and may be far from any solution
 TRUSTWORTHY = 1e-3  # a relative error; past it the iterate may be only nearly a solution
@@ -175,6 +176,11 @@ class Newton:
             self.latest = state, *_finite_linearisation(state)
         return self.latest[1:]
 
+    def factors(self, state: State) -> tuple[DirectSolver, Array]:
+        """The factorised Jacobian, and the residual."""
+        system, residual = self._linearised(state)
+        return _factorised(system, state), residual
+
     def outcome(self, state: State) -> Outcome:
         """The estimate for a converged state, from its own Jacobian.
 
@@ -182,8 +188,7 @@ class Newton:
         move.
         """
         for _ in range(_SETTLING_STEPS):
-            system, residual = self._linearised(state)
-            solver = _factorised(system, state)
+            solver, residual = self.factors(state)
             outcome = _outcome(state, solver, residual, self.steps)
             if is_settled(outcome):
                 break
@@ -205,7 +210,9 @@ class Newton:
         ar, known = collocation.ar, _BITS_FROM_DOUBLE
         for attempt in range(_POLISH_STEPS):
             system, residual = self._linearised(State(collocation, unknowns))
-            solver = self.solver = RefinedSolver(system)
+            solver = self.solver = RefinedSolver(
+                system, natural_norms(State(collocation, unknowns), system)
+            )
             self.steps += 1
             if not residual.any():
                 break
@@ -240,10 +247,10 @@ def _finite_linearisation(state: State) -> tuple[LinearSystem, Array]:
 
 
 def _factorised(
-    system: LinearSystem, state: State, kind: Callable[[LinearSystem], DirectSolver] = factorise
+    system: LinearSystem, state: State, kind: Callable[..., DirectSolver] = factorise
 ) -> DirectSolver:
     try:
-        return kind(system)
+        return kind(system, natural_norms(state, system))
     except SingularMatrix:
         raise Stalled("the Jacobian is singular", state) from None
 

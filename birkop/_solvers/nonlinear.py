@@ -19,6 +19,7 @@ from .newton import TRUSTWORTHY, Newton, Stalled
 from .outcome import Outcome
 from .panel_sizes import Resolution
 from .starting_points import Guess, starting_states, straight_state
+from .valley import follow_valley
 
 # Newton steps from the first start, from a later one, and from one that has a cheap alternative.
 _FIRST_STEPS, _LATER_STEPS, _BOLD_STEPS = 80, 40, 20
@@ -80,9 +81,20 @@ def _attempts(newton: Newton, first: Collocation, guess: Guess) -> Iterator[Atte
         # A polynomial through the conditions is unlike a boundary layer; a step from a line is not.
         yield partial(newton.converge, straight_state(first), limit=_BOLD_STEPS, bold=True)
     for i, state in enumerate(starting_states(first, guess)):
-        yield partial(newton.converge, state, limit=_LATER_STEPS if i else _FIRST_STEPS)
+        yield (
+            partial(newton.converge, state, limit=_LATER_STEPS)
+            if i
+            else partial(_first, newton, state)
+        )
         if i < 2:
             yield partial(_continuation, newton, state)
+
+
+def _first(newton: Newton, start: State) -> State:
+    try:
+        return newton.converge(start, limit=_FIRST_STEPS)
+    except Stalled as stalled:
+        return follow_valley(newton, stalled)
 
 
 def _stiffened(state: State, stiffening: float) -> State:

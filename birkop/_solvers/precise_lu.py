@@ -16,10 +16,10 @@ _LOST_TO_ROUNDING = 60  # bits that a matrix may cost which a double LU still pr
 class RefinedSolver(DirectSolver):
     """A system in high precision. Raises SingularMatrix."""
 
-    def __init__(self, system: LinearSystem) -> None:
+    def __init__(self, system: LinearSystem, norms: Array | None = None) -> None:
         self.ar = system.element.ar
         self.gain = 0.0
-        super().__init__(system)
+        super().__init__(system, norms)
 
     def _factorise(self) -> Elimination:
         try:
@@ -89,6 +89,6 @@ class RefinedSolver(DirectSolver):
         return ar.array(self.elimination.solve(ar.to_double(rows / unit))) * unit
 
 
-def factorise(system: LinearSystem) -> DirectSolver:
+def factorise(system: LinearSystem, norms: Array | None = None) -> DirectSolver:
     """The solver for this system's precision. Raises SingularMatrix."""
-    return (RefinedSolver if system.element.ar.dps else DirectSolver)(system)
+    return (RefinedSolver if system.element.ar.dps else DirectSolver)(system, norms)
