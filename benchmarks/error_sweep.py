@@ -1,19 +1,29 @@
 """How honest `u.error` is, on generated problems with known solutions."""
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from timing import show
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from generated import is_sharp, trial  # noqa: E402
+import generated  # noqa: E402
+import generated_systems  # noqa: E402
+
+FAMILIES = (generated, generated_systems)
 
 
-def run(count=1000):
-    results = [trial(seed) for seed in range(count)]
+def trial(number):
+    seed, family = divmod(number, len(FAMILIES))
+    return FAMILIES[family].trial(seed)
+
+
+def run(count=10_000):
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(trial, range(count), chunksize=20))
     solved = [(error, estimate) for _, error, estimate in results if estimate is not None]
     worst = max(error / estimate for error, estimate in solved)
-    sharp = sum(is_sharp(*pair) for pair in solved) / len(solved)
+    sharp = sum(generated.is_sharp(*pair) for pair in solved) / len(solved)
     label = f"{count:,} generated problems ({count - len(solved)} raised)"
     return [
         (f"{label}: worst true error over `u.error`", f"{worst:.1f}", "at most 10"),

@@ -129,8 +129,8 @@ def _quadrature_error(
     """For each panel, the error of the solve's quadrature, and whether the integrand blows up."""
     ar, half, own = collocation.ar, collocation.half, collocation.element.quadrature
     used = integrand.values(ar, on_grid(collocation, own, series))
-    used = stack(used, (len(half), own.size), ar)[0]
-    values = stack(integrand.values(ar, inputs), inputs[_X].shape, ar)[0]
+    used = stack(used, (len(half), own.size), ar)[0] * half[:, None]
+    values = stack(integrand.values(ar, inputs), inputs[_X].shape, ar)[0] * half[:, None]
     values = np.where(ar.isfinite(values), values, 0)
     sizes = np.abs(ar.to_double(values))
     noise = sizes @ ar.to_double(others.weights) * _NOISE
@@ -138,7 +138,8 @@ def _quadrature_error(
     if cells is not None:
         exact, cell_noise = _in_cells(collocation, series, integrand, cells)
         fitted = ar.chebval(own.to_series(used), cells.panels, ar.array(cells.middles))
-        gaps = _beyond(exact[0] - fitted, cell_noise[0] + noise[cells.panels], collocation)
+        allowed = cell_noise[0] * ar.to_double(half)[cells.panels] + noise[cells.panels]
+        gaps = _beyond(exact[0] * half[cells.panels] - fitted, allowed, collocation)
         missed += np.bincount(cells.panels, gaps * cells.widths, len(half))
     # No rule sees what lies beyond its outermost node, where a singularity may hold a lot.
     unseen, edges = np.zeros(len(half)), collocation.mesh.edges
@@ -147,4 +148,4 @@ def _quadrature_error(
         exponent = np.log(sizes[:, far] / sizes[:, near]) / np.log(further / gap)
         mass = sizes[:, near] * gap / np.maximum(1 + exponent, _LEAST_INTEGRABLE)
         unseen += np.where((exponent < _BLOWS_UP) & (missed > 0), mass, 0)
-    return (missed + _over_epsilon(ar.array(unseen), collocation)) * ar.to_double(half), unseen > 0
+    return missed + _over_epsilon(ar.array(unseen), collocation), unseen > 0

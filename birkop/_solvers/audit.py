@@ -25,7 +25,7 @@ def audit(outcome: Outcome) -> Outcome:
     response = solver.response(rows / norms)
     errors = np.abs(element.values(response, element.series(response))[:, outputs])
     peaks = errors.max(axis=(0, 2))
-    unexplained = np.flatnonzero(peaks > estimate.rounding + estimate.truncation)
+    unexplained = np.flatnonzero(~(peaks <= estimate.rounding + estimate.truncation))
     if not len(unexplained):
         return outcome
 

@@ -29,7 +29,8 @@ from .starting_points import Guess, as_guess, starting_states
 _ROUGHLY = 1e-4  # the tolerance of a solve that only has to show the crossings
 _MOST_CROSSINGS = 100  # each is one more unknown on every panel
 _MOST_ROWS = 1000  # of a dense least-squares problem
-_MOVES, _PATTERNS = 40, 6  # solves with one pattern of signs, and patterns from one start
+_MOVES, _PATTERNS = 40, 4  # solves with one pattern of signs, and patterns from one start
+_NEW_CROSSINGS = 2  # that may appear; ever more are the sign of a solution that stays on the switch
 _REACH = 0.45  # of the gap to a neighbour: how far a crossing moves at once
 _BLOCKED = 6  # moves in a row that the reach cuts short: the crossing wants to vanish
 _SETTLED = 4  # times its error: a displacement that is only noise
@@ -123,6 +124,7 @@ def _solve_frozen(frozen: Form, ar: Arithmetic, tol: Any, guess: Guess, solve: S
 def _settle(form: Form, state: State, ar: Arithmetic, tol: Any, solve: Solve) -> Outcome:
     """Move the crossings of `state` until they stay, and are those of the solution."""
     crossings, length = find_crossings(form, state), np.ptp(state.collocation.mesh.edges)
+    most = len(crossings.points) + _NEW_CROSSINGS
     for _ in range(_PATTERNS):
         if len(crossings.points) > _MOST_CROSSINGS:
             raise Stalled(f"there are over {_MOST_CROSSINGS} crossings, which is the limit", state)
@@ -135,6 +137,8 @@ def _settle(form: Form, state: State, ar: Arithmetic, tol: Any, solve: Solve) ->
         else:
             outcome.state.require_meaning()
             return outcome
+        if len(found.points) > most:
+            break
         crossings = found
     raise Stalled("the crossings do not settle", state)
 
