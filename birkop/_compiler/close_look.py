@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
-from .._spectral.series import vandermonde
-from .collocation import Collocation, jets_on_panels
+from .._spectral.series import jets_on_panels, vandermonde
+from .._symbolic.gauges import Gauges
+from .break_rows import Layout
 from .mesh import narrowest
 
 _PARTS = 16  # into which each look divides a cell
@@ -25,13 +26,13 @@ class Cells(NamedTuple):
     middles: Array
     widths: Array
 
-    def seams(self, collocation: Collocation, wanted: Array) -> Array:
+    def seams(self, layout: Layout, wanted: Array) -> Array:
         """Edges, within the `wanted` panels, for a mesh that would see what these cells do."""
-        ar, edges = collocation.ar, collocation.mesh.edges
+        ar, edges = layout.ar, layout.mesh.edges
         chosen = np.flatnonzero(wanted[self.panels])[::_PARTS]
         panels, starts = self.panels[chosen], (self.middles - self.widths / 2)[chosen]
-        points = edges[panels] + collocation.half[panels] * (ar.array(starts) + 1)
-        least = narrowest(edges, max(collocation.element.orders), ar)[panels]
+        points = edges[panels] + layout.half[panels] * (ar.array(starts) + 1)
+        least = narrowest(edges, max(layout.element.orders), ar)[panels]
         before = np.maximum(edges[panels], np.concatenate([edges[:1], points])[:-1])
         clear = (points - before > least) & (edges[panels + 1] - points > least)
         return points[np.asarray(clear, bool)]
@@ -43,14 +44,16 @@ def _first_look(length: int) -> tuple[Array, Array]:
     return points, vandermonde(points, length, DOUBLE).T
 
 
-def look_closely(collocation: Collocation, series: Array) -> Cells | None:
-    """Cells so short that the form's gauges vary gently across each; None if they do anyway."""
-    gauges, ar = collocation.form.gauges, collocation.ar
-    series = ar.to_double(series * collocation.stretch[:, :, None])
-    left, half = ar.to_double(collocation.mesh.edges[:-1]), ar.to_double(collocation.half)
+def look_closely(layout: Layout, series: Array, gauges: Gauges) -> Cells | None:
+    """Cells so short that the gauges vary gently across each; None if they do anyway."""
+    if not gauges:
+        return None
+    ar = layout.ar
+    series = ar.to_double(series * layout.stretch[:, :, None])
+    left, half = ar.to_double(layout.mesh.edges[:-1]), ar.to_double(layout.half)
     local, table = _first_look(series.shape[2])
     points = left[:, None] + half[:, None] * (local + 1)
-    first = gauges.arguments(collocation.inputs(points, (series @ table).transpose(1, 0, 2)))
+    first = gauges.arguments(layout.inputs(points, (series @ table).transpose(1, 0, 2)))
     panels, places = np.nonzero(gauges.abrupt(first, first))
     if not len(panels):
         return None
@@ -64,7 +67,7 @@ def look_closely(collocation: Collocation, series: Array) -> Cells | None:
         local, owners = starts[:, None] + widths[:, None] * fractions, panels.repeat(_PARTS + 1)
         jets = jets_on_panels(series, owners, local.ravel(), DOUBLE).reshape(-1, *local.shape)
         points = left[panels, None] + half[panels, None] * (local + 1)
-        abrupt = gauges.abrupt(gauges.arguments(collocation.inputs(points, jets)), first).ravel()
+        abrupt = gauges.abrupt(gauges.arguments(layout.inputs(points, jets)), first).ravel()
         panels, starts = panels.repeat(_PARTS), local[:, :-1].ravel()
         widths = widths.repeat(_PARTS) / _PARTS
         abrupt &= widths > finest[panels]

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arithmetic import Arithmetic, Array
+from .._arithmetic import Array
 from .._fun.pieces import Pieces
 from .._spectral.element import Element
 from .._spectral.grid import gauss_grid, map_nodes, to_reference
-from .._spectral.series import vandermonde
+from .._spectral.series import jets_on_panels
 from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
 from .._symbolic.program import stack
@@ -120,16 +120,6 @@ class Collocation:
     @cached_property
     def entries(self) -> list[tuple[int, int]]:
         return [(i, self.form.jets[leaf]) for i, leaf in self.form.equations.entries]
-
-
-def jets_on_panels(series: Array, panels: Array, local: Array, ar: Arithmetic) -> Array:
-    """Shape (K, N): series of shape (P, K, L), at points of the reference panel."""
-    _, count, length = series.shape
-    if not ar.dps and len(local) * length < 50_000:
-        table = vandermonde(local, length, ar)  # shared by the jets
-        return (series[panels] @ table[:, :, None])[:, :, 0].T
-    rows = (panels * count + np.arange(count)[:, None]).ravel()
-    return ar.chebval(series.reshape(-1, length), rows, np.tile(local, count)).reshape(count, -1)
 
 
 class State(NamedTuple):

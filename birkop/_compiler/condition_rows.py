@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._arithmetic import Array
-from .._spectral.grid import Grid, map_nodes, to_reference
+from .._spectral.grid import to_reference
 from .._spectral.series import vandermonde
 from .._symbolic.nodes import Node
 from .._symbolic.one_sided import NUDGE
 from .break_rows import Layout, Part, has_breaks, point_masses
 from .linear_system import Term
+from .quadrature import Rule, intervals
 
 
 def evaluate_conditions(layout: Layout, series: Array | None) -> tuple[Array, list[Term]]:
@@ -93,18 +94,6 @@ def _point_value(layout: Layout, atom: Node, series: Array | None) -> tuple[Any,
     ]
 
 
-def on_grid(layout: Layout, grid: Grid, series: Array | None) -> dict[Node, Any]:
-    """A program's inputs at the nodes of a grid on each panel."""
-    edges, jets = layout.mesh.edges, layout.ar.zeros(layout.element.jets)
-    if series is not None:
-        jets = (grid.to_values(series) * layout.stretch[:, :, None]).transpose(1, 0, 2)
-    points = map_nodes(grid.nodes, edges[:-1], edges[1:])
-    if len(edges) > 2:  # on the narrowest panels a node may be rounded onto a singular edge
-        inset = np.abs(edges) * layout.ar.eps
-        points = np.clip(points, (edges + inset)[:-1, None], (edges - inset)[1:, None])
-    return layout.inputs(points, jets)
-
-
 def _integral(layout: Layout, atom: Node, series: Array | None) -> tuple[Any, list[Part]]:
     value, parts = _between_breaks(layout, atom, series)
     if not has_breaks(layout):
@@ -121,12 +110,11 @@ def _between_breaks(layout: Layout, atom: Node, series: Array | None) -> tuple[A
         rows = (layout.half * layout.stretch[:, jet])[:, None] * element.moments
         value = ar.number(0) if series is None else (rows * series[:, jet]).sum()
         return value, [(everywhere, jet, rows)]
-    grid = element.quadrature
-    weights = layout.half[:, None] * grid.weights
-    value, *slopes = inner.with_slopes(ar, on_grid(layout, grid, series))
-    parts = []
+    rule = Rule(layout, element.quadrature, intervals(layout, inner, series))
+    weights, parts = rule.weights, []
+    value, *slopes = inner.with_slopes(ar, rule.inputs(series))
     for (_, leaf), slope in zip(inner.entries, slopes):
         jet = form.jets[leaf]
-        rows = grid.to_functional(weights * slope * layout.stretch[:, jet, None])
-        parts.append((everywhere, jet, rows[:, : element.length]))
+        rows = rule.on_series(weights * slope) * layout.stretch[:, jet, None]
+        parts.append((everywhere, jet, rows))
     return (weights * value).sum(), parts

@@ -13,6 +13,7 @@ from .._arithmetic import DOUBLE, Array
 from .._symbolic import nodes as n
 from .._symbolic.calculus import differentiate, expand
 from .._symbolic.features import magnitude
+from .._symbolic.gauges import Gauges
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, stack
 from .._symbolic.switches import Pattern, differentiated, freeze
@@ -69,22 +70,19 @@ def _evaluate(program: Program, state: State, points: Array, jets: Array | None 
     return stack(program(DOUBLE, inputs), points.shape, DOUBLE)
 
 
-def _samples(state: State) -> Array:
+def _samples(form: Form, state: State) -> Array:
     collocation, edges = state.collocation, state.collocation.mesh.edges
     points = [collocation.nodes.ravel()]
-    cells = (
-        look_closely(collocation, collocation.element.series(state.unknowns))
-        if collocation.form.gauges
-        else None
-    )
-    if cells is not None:
+    steps = [n.call("sign", argument) for argument in form.free_switches.values()]
+    series, gauges = collocation.element.series(state.unknowns), Gauges(steps)
+    if (cells := look_closely(collocation, series, gauges)) is not None:
         points.append(edges[cells.panels] + collocation.half[cells.panels] * (cells.middles + 1))
     return np.unique(np.concatenate(points))
 
 
 def find_crossings(form: Form, state: State) -> Crossings:
     """`state` is in double precision. A switch whose argument is zero all over is left out."""
-    points, found = _samples(state), {}
+    points, found = _samples(form, state), {}
     for switch, argument in form.free_switches.items():
         values, terms = _evaluate(Program([argument, magnitude(argument)]), state, points).real
         signed = np.abs(values) > _UNDECIDED * np.fmax.reduce(terms)
@@ -126,7 +124,9 @@ def is_seamless(form: Form, state: State, crossings: Crossings) -> bool:
     left, right = (
         _evaluate(program, state, np.nextafter(points, end), jets) for end in (-np.inf, np.inf)
     )
-    terms = _evaluate(Program([magnitude(tree) for tree in trees]), state, _samples(state)).real
+    terms = _evaluate(
+        Program([magnitude(tree) for tree in trees]), state, _samples(form, state)
+    ).real
     return bool((_SEAMLESS * np.fmax.reduce(terms, axis=1) >= np.abs(right - left).T).all())
 
 

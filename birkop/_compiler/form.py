@@ -20,7 +20,6 @@ from .._symbolic.calculus import collect, expand, gradients, require_variables, 
 from .._symbolic.callables import CallableSource
 from .._symbolic.deltas import hides_delta
 from .._symbolic.domain import domain_edges
-from .._symbolic.gauges import Gauges
 from .._symbolic.known_deltas import refuse_at_ends
 from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
@@ -223,7 +222,7 @@ class Form:
         residual = n.sub(self.equations.residuals[0], expand(forcing))
         form.equations = Linearisation([residual], self.equations.table)
         form.equations.linear = self.equations.linear
-        for derived in ("joins", "linear", "data", "gauges", "free_switches"):
+        for derived in ("joins", "linear", "data", "free_switches"):
             vars(form).pop(derived, None)
         return form
 
@@ -278,12 +277,6 @@ class Form:
             trees = slopes + [substitute(tree, zeros) for tree in trees]
         found = n.postorder(trees, lambda node: node.flags & n.UNKNOWN)
         return [node for node in found if node.degree > n.LOW_DEGREE and not node.flags & n.UNKNOWN]
-
-    @cached_property
-    def gauges(self) -> Gauges:
-        """What shows where the unknowns make narrow features."""
-        trees = self.equations.residuals + [expand(atom.args[0]) for atom in self.integrals]
-        return Gauges([] if self.linear else trees)
 
     @cached_property
     def free_switches(self) -> dict[Node, Node]:

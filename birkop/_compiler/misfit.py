@@ -7,7 +7,7 @@ epsilon, so that a solve with the Jacobian turns it into an error.
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -16,26 +16,26 @@ from .._arithmetic import DOUBLE, Array
 from .._spectral.element import Element
 from .._spectral.grid import Grid, gauss_grid, grid
 from .._spectral.points import CG
+from .._spectral.series import jets_on_panels
 from .._symbolic import nodes as n
 from .._symbolic.linearise import Linearisation
-from .._symbolic.nodes import Node
 from .._symbolic.program import stack
 from .close_look import Cells, look_closely
-from .collocation import Collocation, State, jets_on_panels
-from .condition_rows import measure_atoms, on_grid
+from .collocation import Collocation, State
+from .condition_rows import measure_atoms
+from .quadrature import BLOWS_UP, LEAST_INTEGRABLE, Rule, intervals
 
 _X = n.VAR["x"]
 _MOMENTS = 128  # of a residual; the higher ones act like a tail, which the estimate has counted
 _LARGEST = 1e270  # keeps a misfit, in units of a tiny epsilon, within the range of a float
 _NOISE = 16  # epsilons of the terms; a misfit within this is their rounding
-_BLOWS_UP = -0.02  # an exponent of the distance from an edge; smooth functions stay far above it
-_LEAST_INTEGRABLE = 1e-3  # stands in for 1 + exponent, where an integral may not exist at all
 
 
 class Misfit(NamedTuple):
     equations: Array  # (P, E, m)
     conditions: Array  # (q, P): what each panel's quadrature may be off by
     singular: Array  # (P,): whether an integrand blows up at an edge
+    pole: float | None  # where that costs the most
     cells: Cells | None  # where the unknowns make narrow features
 
 
@@ -44,23 +44,23 @@ def misfit(state: State) -> Misfit:
     form, ar, element = collocation.form, collocation.ar, collocation.element
     series = element.series(state.unknowns)
     others, analysis, synthesis = _tables(element)
-    inputs = on_grid(collocation, others, series)
+    inputs = Rule(collocation, others, collocation.mesh.edges).inputs(series)
     residuals = stack(form.equations.values(ar, inputs), inputs[_X].shape, ar)
     equations = (_over_epsilon(residuals, collocation) @ analysis @ synthesis).transpose(1, 0, 2)
     loads, cells = hidden_loads(collocation, series)
     if loads is not None:
         equations = equations + loads
     conditions = np.zeros((len(form.conditions.residuals), len(series)))
-    singular = np.zeros(len(series), bool)
+    singular, pole = np.zeros(len(series), bool), None
     sampled = {atom: inner for atom in form.integrals if (inner := form.atoms[atom])}
     if sampled:
         slopes = form.conditions.slopes_only(ar, measure_atoms(collocation, series)[0])
         for atom, inner in sampled.items():
-            missed, blows_up = _quadrature_error(collocation, series, inner, others, inputs, cells)
-            singular |= blows_up
+            missed, blows_up, place = _quadrature_error(collocation, series, inner, others)
+            singular, pole = singular | blows_up, place if blows_up.any() else pole
             for (row, leaf), slope in zip(form.conditions.entries, slopes):
                 conditions[row] += missed * float(abs(slope)) if leaf is atom else 0
-    return Misfit(equations, conditions, singular, cells)
+    return Misfit(equations, conditions, singular, pole, cells)
 
 
 @lru_cache(maxsize=16)
@@ -105,7 +105,7 @@ def _beyond(missed: Array, noise: Array, collocation: Collocation) -> Array:
 
 def hidden_loads(collocation: Collocation, series: Array) -> tuple[Array | None, Cells | None]:
     """The integral of |residual| over narrow features, on the nearest rows (P, E, m); and where."""
-    cells = look_closely(collocation, series) if collocation.form.gauges else None
+    cells = look_closely(collocation, series, collocation.form.equations.gauges)
     if cells is None:
         return None, None
     residuals, noise = _in_cells(collocation, series, collocation.form.equations, cells)
@@ -119,33 +119,28 @@ def hidden_loads(collocation: Collocation, series: Array) -> tuple[Array | None,
 
 
 def _quadrature_error(
-    collocation: Collocation,
-    series: Array,
-    integrand: Linearisation,
-    others: Grid,
-    inputs: dict[Node, Any],
-    cells: Cells | None,
-) -> tuple[Array, Array]:
-    """For each panel, the error of the solve's quadrature, and whether the integrand blows up."""
-    ar, half, own = collocation.ar, collocation.half, collocation.element.quadrature
-    used = integrand.values(ar, on_grid(collocation, own, series))
-    used = stack(used, (len(half), own.size), ar)[0] * half[:, None]
-    values = stack(integrand.values(ar, inputs), inputs[_X].shape, ar)[0] * half[:, None]
-    values = np.where(ar.isfinite(values), values, 0)
+    collocation: Collocation, series: Array, integrand: Linearisation, others: Grid
+) -> tuple[Array, Array, float]:
+    """For each panel, the error of the solve's rule and whether the integrand blows up; and where."""
+    ar, edges = collocation.ar, intervals(collocation, integrand, series)
+
+    def sampled(grid: Grid) -> tuple[Rule, Array]:
+        rule = Rule(collocation, grid, edges)
+        values = stack(integrand.values(ar, rule.inputs(series)), rule.points.shape, ar)[0]
+        return rule, np.where(ar.isfinite(values), values, 0) * rule.half[:, None]
+
+    (own, used), (rule, values) = sampled(collocation.element.quadrature), sampled(others)
     sizes = np.abs(ar.to_double(values))
-    noise = sizes @ ar.to_double(others.weights) * _NOISE
-    missed = _beyond(values @ others.weights - used @ own.weights, noise, collocation)
-    if cells is not None:
-        exact, cell_noise = _in_cells(collocation, series, integrand, cells)
-        fitted = ar.chebval(own.to_series(used), cells.panels, ar.array(cells.middles))
-        allowed = cell_noise[0] * ar.to_double(half)[cells.panels] + noise[cells.panels]
-        gaps = _beyond(exact[0] * half[cells.panels] - fitted, allowed, collocation)
-        missed += np.bincount(cells.panels, gaps * cells.widths, len(half))
+    noise = sizes @ ar.to_double(rule.grid.weights) * _NOISE
+    missed = _beyond(values @ rule.grid.weights - used @ own.grid.weights, noise, collocation)
     # No rule sees what lies beyond its outermost node, where a singularity may hold a lot.
-    unseen, edges = np.zeros(len(half)), collocation.mesh.edges
+    unseen = np.zeros(len(sizes))
     for edge, (near, far) in ((edges[:-1], (0, 3)), (edges[1:], (-1, -4))):
-        gap, further = (ar.to_double(np.abs(inputs[_X][:, i] - edge) / half) for i in (near, far))
+        gap, further = (
+            ar.to_double(np.abs(rule.points[:, i] - edge) / rule.half) for i in (near, far)
+        )
         exponent = np.log(sizes[:, far] / sizes[:, near]) / np.log(further / gap)
-        mass = sizes[:, near] * gap / np.maximum(1 + exponent, _LEAST_INTEGRABLE)
-        unseen += np.where((exponent < _BLOWS_UP) & (missed > 0), mass, 0)
-    return missed + _over_epsilon(ar.array(unseen), collocation), unseen > 0
+        mass = sizes[:, near] * gap / np.maximum(1 + exponent, LEAST_INTEGRABLE)
+        unseen += np.where((exponent < BLOWS_UP) & (missed > 0), mass, 0)
+    errors = missed + _over_epsilon(ar.array(unseen), collocation)
+    return rule.by_panel(errors), rule.by_panel(unseen) > 0, float(edges[unseen.argmax()])

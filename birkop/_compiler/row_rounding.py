@@ -11,7 +11,8 @@ from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
 from .._symbolic.program import stack
 from .collocation import Collocation
-from .condition_rows import at_point, measure_atoms, on_grid
+from .condition_rows import at_point, measure_atoms
+from .quadrature import Rule, intervals
 
 # Gentle data: one polynomial of this size resolves them, within so many half-widths of x = 0.
 _GENTLE_SIZE, _NEAR_ORIGIN = 48, 8
@@ -68,11 +69,11 @@ def condition_rounding(collocation: Collocation, series: Array) -> Array | None:
         if atom.op == "at":
             errors[atom] = part.rounding(ar.shadow, rounded(at_point(collocation, atom, series)))[0]
         else:
-            grid = collocation.element.quadrature
-            inputs = rounded(on_grid(collocation, grid, series))
+            edges = intervals(collocation, part, series)
+            rule = Rule(collocation, collocation.element.quadrature, edges)
+            inputs = rounded(rule.inputs(series))
             bound = part.rounding(ar.shadow, inputs)[0] + abs(part.values(ar.shadow, inputs)[0])
-            weights = ar.to_double(collocation.half)[:, None] * ar.to_double(grid.weights)
-            errors[atom] = _finite(bound * weights).sum()
+            errors[atom] = _finite(bound * ar.to_double(rule.weights)).sum()
     values = rounded(measure_atoms(collocation, series)[0])
     return _finite(np.abs(np.array(form.conditions.rounding(ar.shadow, values, errors))))
 

@@ -50,5 +50,6 @@ def audit(outcome: Outcome) -> Outcome:
         rough=estimate.rough | found.singular,
         decay=0.0,
         seams=seams,
+        pole=found.pole,
     )
     return replace(outcome, estimate=revised)

@@ -49,6 +49,7 @@ class Estimate(NamedTuple):
     steep: Array  # (P,): the e-folds of growth across a panel whose rounding costs digits
     decay: float  # log2 of the slowest fall from the largest coefficient to the last
     seams: Array = np.empty(0)  # edges that would show a feature which the nodes miss
+    pole: float | None = None  # where an integrand blows up, if its quadrature falls short there
 
 
 @lru_cache(maxsize=1)

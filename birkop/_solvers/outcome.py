@@ -64,5 +64,7 @@ class Outcome:
         return ar.number(min(1e300, float((part / self.scales).max()))) * ar.eps
 
     def worst_place(self) -> float:
+        if self.estimate.pole is not None:
+            return self.estimate.pole
         blame = (self.estimate.blame / self.scales[:, None]).max(axis=0)
         return float(self.state.collocation.mesh.edges[blame.argmax() :][:2].mean())

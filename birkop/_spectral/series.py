@@ -78,6 +78,16 @@ def vandermonde(points: Array, length: int, ar: Arithmetic) -> Array:
     return table[:length].T
 
 
+def jets_on_panels(series: Array, panels: Array, local: Array, ar: Arithmetic) -> Array:
+    """Shape (K, N): series of shape (P, K, L), at points of the reference panel."""
+    _, count, length = series.shape
+    if not ar.dps and len(local) * length < 50_000:
+        table = vandermonde(local, length, ar)  # shared by the jets
+        return (series[panels] @ table[:, :, None])[:, :, 0].T
+    rows = (panels * count + np.arange(count)[:, None]).ravel()
+    return ar.chebval(series.reshape(-1, length), rows, np.tile(local, count)).reshape(count, -1)
+
+
 def chop(coef: Array, floor: Array, ar: Arithmetic) -> Array:
     """Drop each row's trailing coefficients that are at most that row's `floor`.
 

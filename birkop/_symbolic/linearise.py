@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 from . import nodes as n
 from .calculus import Gradient, gradients
+from .gauges import Gauges
 from .nodes import Node
 from .program import Program
 from .rounding import Rounding, may_cancel
@@ -44,6 +45,10 @@ class Linearisation:
     @cached_property
     def scattered_rounding(self) -> Rounding:
         return Rounding(self.residuals, steady=False)
+
+    @cached_property
+    def gauges(self) -> Gauges:
+        return Gauges([] if all(self.linear) else self.residuals)
 
     @cached_property
     def may_cancel(self) -> bool:

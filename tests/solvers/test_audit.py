@@ -52,6 +52,12 @@ def test_a_singular_weight(weight, start):
     assert_solves(w, lambda s: s + start, 1e-12)
 
 
+def test_a_singular_weight_in_an_eigenproblem():
+    values, _ = BVP(-(D**2), [at(1, 1) == 0, integral() * x**-0.5 == 0], (0, 1)).eigs(1)
+    k = mpmath.findroot(lambda k: mpmath.quad(lambda s: mpmath.cos(k * (1 - s * s)), [0, 1]), 2.3)
+    assert values[0] == pytest.approx(float(k) ** 2, rel=1e-12)
+
+
 def test_a_singular_weight_where_floats_are_sparse():
     with pytest.warns(AccuracyWarning, match="near x = 1"):
         w = BVP(u.diff() == 0, integral(u / sqrt(1 - x)) == 1, (0, 1)).solve(tol=1e-10)
