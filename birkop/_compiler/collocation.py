@@ -163,10 +163,11 @@ class State(NamedTuple):
             coef = series[:, first, : element.size + order]
             if chop:
                 sizes = np.abs(series[:, first : first + order + 1])
-                floor = sizes.max(axis=(1, 2))
+                largest = sizes.max(axis=2)
+                floor = largest.max(axis=1)
                 if order and len(series) > 1:  # on a narrow panel, a derivative is far smaller
                     stretch = collocation.stretch[:, first : first + order + 1]
-                    peaks = (sizes.max(axis=2) * stretch).max(axis=0)
+                    peaks = (largest * stretch).max(axis=0)
                     length = collocation.half.sum() ** np.arange(order + 1)
                     peaks = np.maximum.accumulate(peaks * length) / length
                     floor = np.minimum(floor, (peaks / stretch)[:, 1:].min(axis=1))

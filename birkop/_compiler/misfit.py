@@ -14,18 +14,16 @@ from numpy.polynomial.legendre import legvander
 
 from .._arithmetic import DOUBLE, Array
 from .._spectral.element import Element
-from .._spectral.grid import Grid, gauss_grid, grid
+from .._spectral.grid import Grid, gauss_grid, grid, map_nodes
 from .._spectral.points import CG
 from .._spectral.series import jets_on_panels
-from .._symbolic import nodes as n
 from .._symbolic.linearise import Linearisation
 from .._symbolic.program import stack
 from .close_look import Cells, look_closely
 from .collocation import Collocation, State
 from .condition_rows import measure_atoms
-from .quadrature import BLOWS_UP, LEAST_INTEGRABLE, Rule, intervals
+from .quadrature import BLOWS_UP, LEAST_INTEGRABLE, Rule, intervals, off_the_edges
 
-_X = n.VAR["x"]
 _MOMENTS = 128  # of a residual; the higher ones act like a tail, which the estimate has counted
 _LARGEST = 1e270  # keeps a misfit, in units of a tiny epsilon, within the range of a float
 _NOISE = 16  # epsilons of the terms; a misfit within this is their rounding
@@ -44,8 +42,12 @@ def misfit(state: State) -> Misfit:
     form, ar, element = collocation.form, collocation.ar, collocation.element
     series = element.series(state.unknowns)
     others, analysis, synthesis = _tables(element)
-    inputs = Rule(collocation, others, collocation.mesh.edges).inputs(series)
-    residuals = stack(form.equations.values(ar, inputs), inputs[_X].shape, ar)
+    edges, jets = collocation.mesh.edges, others.to_values(series * collocation.stretch[:, :, None])
+    points = map_nodes(others.nodes, edges[:-1], edges[1:])
+    if len(edges) > 2:
+        points = off_the_edges(points, edges, ar)
+    inputs = collocation.inputs(points, jets.transpose(1, 0, 2))
+    residuals = stack(form.equations.values(ar, inputs), points.shape, ar)
     equations = (_over_epsilon(residuals, collocation) @ analysis @ synthesis).transpose(1, 0, 2)
     loads, cells = hidden_loads(collocation, series)
     if loads is not None:
@@ -79,6 +81,8 @@ def _tables(element: Element) -> tuple[Grid, Array, Array]:
 def _over_epsilon(values: Array, collocation: Collocation) -> Array:
     """A formula may be undefined at a single point, which costs nothing."""
     ar = collocation.ar
+    if not ar.dps and np.abs(values).max() < _LARGEST * ar.eps:
+        return values / ar.eps
     rounded = ar.to_double(np.where(ar.isfinite(values), values, 0) / ar.eps)
     return np.where(np.abs(rounded) < _LARGEST, rounded, _LARGEST)
 
@@ -121,7 +125,7 @@ def hidden_loads(collocation: Collocation, series: Array) -> tuple[Array | None,
 def _quadrature_error(
     collocation: Collocation, series: Array, integrand: Linearisation, others: Grid
 ) -> tuple[Array, Array, float]:
-    """For each panel, the error of the solve's rule and whether the integrand blows up; and where."""
+    """For each panel, the error of the solve and whether the integrand blows up; and where."""
     ar, edges = collocation.ar, intervals(collocation, integrand, series)
 
     def sampled(grid: Grid) -> tuple[Rule, Array]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import Arithmetic, Array
 from .._fun.pieces import merge_edges
 from .._spectral.grid import Grid, gauss_grid, map_nodes, to_reference
 from .._spectral.series import jets_on_panels, vandermonde
@@ -59,6 +59,12 @@ def _toward_poles(layout: Layout, integrand: Linearisation) -> list[Array]:
     return graded
 
 
+def off_the_edges(points: Array, edges: Array, ar: Arithmetic) -> Array:
+    """On the narrowest intervals a node may be rounded onto an edge, where the data may jump."""
+    inset = np.abs(edges) * ar.eps
+    return np.minimum(np.maximum(points, (edges + inset)[:-1, None]), (edges - inset)[1:, None])
+
+
 class Rule:
     """The nodes of a grid on each interval between `edges`, which include the mesh's own.
 
@@ -76,11 +82,7 @@ class Rule:
         self.layout, self.grid = layout, grid
         self.half = (edges[1:] - edges[:-1]) / 2
         self.points = map_nodes(grid.nodes, edges[:-1], edges[1:])
-        if len(edges) > 2:  # on the narrowest intervals a node may be rounded onto a singular edge
-            inset = np.abs(edges) * layout.ar.eps
-            self.points = np.clip(
-                self.points, (edges + inset)[:-1, None], (edges - inset)[1:, None]
-            )
+        self.points = off_the_edges(self.points, edges, layout.ar)
         self.owners, self.local = np.arange(len(self.half)), None
         if len(edges) > len(mesh):
             self.owners = owners = np.searchsorted(mesh[1:-1], edges[:-1], "right")

@@ -22,15 +22,16 @@ class EquationRounding(NamedTuple):
     """Each of shape (P, E, m), in double precision. The first is None for gentle data."""
 
     drift: Array | None  # x times the data's slope, since x is rounded
-    scattered: Array
-    steady: Array
+    scattered: Array | float
+    steady: Array | float
 
 
 def equation_rounding(collocation: Collocation, unknowns: Array) -> EquationRounding | None:
     """None if nothing exceeds the rounding of the terms themselves."""
     form, ar, nodes = collocation.form, collocation.ar, collocation.nodes
     gentle = _is_gentle(collocation)
-    if gentle and form.linear and not form.equations.may_cancel:
+    plain = form.linear and not form.equations.may_cancel
+    if gentle and plain:
         return None
     jets, drift = collocation.jets(unknowns)[1], None
     if not gentle:
@@ -40,6 +41,8 @@ def equation_rounding(collocation: Collocation, unknowns: Array) -> EquationRoun
         outputs = stack(form.equations.values(ar, inputs), (2, *nodes.shape), ar)
         drift = ar.to_double((outputs[:, 1] - outputs[:, 0]) * (nodes / (moved - nodes)))
         drift = _finite(drift).transpose(1, 0, 2)
+    if plain:
+        return EquationRounding(drift, 0.0, 0.0)
     rounding = form.equations.scattered_rounding if form.linear else form.equations.rounding
     inputs = collocation.inputs(ar.to_double(nodes), ar.to_double(jets))
     bounds = _finite(stack(rounding(ar.shadow, inputs), nodes.shape, ar.shadow)).transpose(1, 0, 2)

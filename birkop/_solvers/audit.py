@@ -23,13 +23,13 @@ def audit(outcome: Outcome) -> Outcome:
     conditions, equations, _ = system.split(rows)
     conditions[:], equations[...] = found.conditions.sum(axis=1), found.equations
     response = solver.response(rows / norms)
-    errors = np.abs(element.values(response, element.series(response))[:, outputs])
-    peaks = errors.max(axis=(0, 2))
-    unexplained = np.flatnonzero(~(peaks <= estimate.rounding + estimate.truncation))
-    if not len(unexplained):
+    errors = np.abs(response @ element.output_table).reshape(system.panels, -1, element.size)
+    covered = errors.max(axis=(0, 2)) <= estimate.rounding + estimate.truncation
+    if covered.all():
         return outcome
 
     # Each panel's share, from the influence of every row on the worst point.
+    unexplained = np.flatnonzero(~covered)
     functionals = np.zeros((system.panels, element.width, len(unexplained)))
     for column, i in enumerate(unexplained):
         panel, node = divmod(int(errors[:, i].argmax()), element.size)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.blas import dnrm2
 
-from .._arithmetic import Array
+from .._arithmetic import DOUBLE, Array
 from .._compiler.collocation import State
 from .._compiler.linear_system import LinearSystem
 from .._compiler.positions import position_rounding
@@ -155,16 +155,20 @@ def _term_rounding(
     norms = collocation.ar.to_double(solver.norms)
 
     def as_rows(part: Any, first: Any = None) -> Array:
-        rows = np.zeros(system.size, np.result_type(part, 0.0))
-        system.split(rows)[0][:], system.split(rows)[1][...] = 0 if first is None else first, part
+        rows = DOUBLE.zeros(system.size, part)
+        of_conditions, of_equations, _ = system.split(rows)
+        of_conditions[:], of_equations[...] = 0 if first is None else first, part
         return rows / norms
 
     if equations is None:
         return None, None, as_rows(0, conditions)
     drift, scattered, steady = equations
+    fixed = (
+        None if conditions is None and isinstance(steady, float) else as_rows(steady, conditions)
+    )
     if drift is None:
-        return None, as_rows(scattered), as_rows(steady, conditions)
-    return as_rows(drift), as_rows(np.abs(drift) + scattered), as_rows(steady, conditions)
+        return None, as_rows(scattered), fixed
+    return as_rows(drift), as_rows(np.abs(drift) + scattered), fixed
 
 
 def _neglected(

@@ -46,6 +46,8 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
     best = refine(step, outcome, resolution, base)
     if (audited := audit(best)) is not best:
         best = refine(audited_step, audited, resolution, base)
+    if not best.estimate.rough.any():
+        return best
     bits = math.log2(10) * min(resolution.digits, resolution.ar.dps or math.inf)
     for _ in range(_GRADINGS):
         if (mesh := graded_for_derivatives(best, bits)) is None:

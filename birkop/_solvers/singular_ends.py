@@ -27,8 +27,6 @@ _CORRECTIONS = 4  # each shows the sizes of the terms better, and gains over 32 
 def graded_for_derivatives(outcome: Outcome, bits: float) -> Mesh | None:
     """A mesh on which those derivatives would have `bits`; None if they have, or cannot."""
     collocation, rough = outcome.state.collocation, outcome.estimate.rough
-    if not rough.any():
-        return None
     ar, mesh, element = collocation.ar, collocation.mesh, collocation.element
     series = element.series(outcome.state.unknowns)
     sizes = np.abs(series).sum(axis=2) * collocation.stretch
@@ -60,7 +58,7 @@ def with_every_row_held(outcome: Outcome, bits: float) -> Outcome:
     """
     collocation, unknowns = outcome.state
     ar, half = collocation.ar, collocation.half
-    if not outcome.estimate.rough.any() or half.min() > _STEEP * half.max():
+    if half.min() > _STEEP * half.max():
         return outcome
     for _ in range(_CORRECTIONS + int(bits) // 32):
         system, residual = collocation.linearise(unknowns)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from functools import cached_property, lru_cache
 
-import numpy as np
-
 from .._arithmetic import Arithmetic, Array, LinearMap
 from .lagrange import interpolation_matrix
 from .points import CG, Points, grid_nodes
@@ -87,12 +85,13 @@ def gauss_grid(size: int, ar: Arithmetic) -> Grid:
 
 def map_nodes(nodes: Array, left: Array, right: Array) -> Array:
     """Reference nodes on each panel [left[i], right[i]], measured from the nearer end."""
-    half = ((right - left) / 2)[:, None]
     lower = int(nodes.searchsorted(0))
-    return np.concatenate(
-        [left[:, None] + half * (nodes[:lower] + 1), right[:, None] + half * (nodes[lower:] - 1)],
-        axis=1,
-    )
+    offsets = nodes + 1
+    offsets[lower:] = nodes[lower:] - 1
+    points = ((right - left) / 2)[:, None] * offsets
+    points[:, :lower] += left[:, None]
+    points[:, lower:] += right[:, None]
+    return points
 
 
 def to_reference(points: Array, left: Array, right: Array) -> Array:

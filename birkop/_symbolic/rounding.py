@@ -59,8 +59,8 @@ class Rounding:
             for node in self.program.nodes:
                 if node.op in ("num", "pi"):
                     values[node] = ar.pi if node.op == "pi" else ar.number(node.value)
-                    if node.op == "pi" or isinstance(node.value, Fraction):
-                        bounds[node] = abs(values[node]) / 2 + 0j
+                    if node.op == "pi" or type(node.value) is Fraction:
+                        bounds[node] = complex(abs(values[node]) / 2)
                 elif node not in values:
                     function, operands = self.program.operation(node, ar)
                     given = [values[operand] for operand in operands]
@@ -69,22 +69,23 @@ class Rounding:
                     if node.op == "piecewise":
                         bounds[node] = self._of_branches(node, ar, operands, given, inherited)
                     elif node.op not in n.TESTS and node.value not in ("sign", "heaviside"):
-                        if not n.is_constant(node):
-                            inherited = list(map(_beyond_ordinary, operands, given, inherited))
-                        bound = _inherit(node, function, given, value, inherited)
-                        bounds[node] = bound + self._own(node, given, value)
-        return [bounds.get(output, 0j) for output in self.program.outputs]
+                        bound = self._own(node, given, value)
+                        for i, error in enumerate(inherited):
+                            if error is not None and _counts(node, operands[i], given[i], error):
+                                part = _carried(node, function, given, value, i, error)
+                                bound = part if bound is None else bound + part
+                        bounds[node] = bound
+        return [0j if (bound := bounds.get(v)) is None else bound for v in self.program.outputs]
 
     def _own(self, node: Node, given: list[Any], value: Any) -> Any:
-        steady = n.is_constant(node) or self.steady and node.flags & n.UNKNOWN
-        unit = 1 if steady else 1j
+        """The error of one operation; None if there is none to count."""
+        constant, unknown = n.is_constant(node), node.flags & n.UNKNOWN
+        unit = 1 + 0j if constant or self.steady and unknown else 1j
         if node.op == "add":  # x - c is exact just where it cancels
-            exact = node.degree == 1 and not node.flags & n.UNKNOWN
-            return 0j if exact else (abs(given[0]) + abs(given[1])) * (unit / 2)
+            exact = node.degree == 1 and not unknown
+            return None if exact else (abs(given[0]) + abs(given[1])) * (unit / 2)
         # A product's relative error matters only if it cancels, and the sum has counted that.
-        if node.op in ("mul", "div") and not n.is_constant(node):
-            return 0j
-        return abs(value) * unit
+        return None if node.op in ("mul", "div") and not constant else abs(value) * unit
 
     def _of_branches(
         self,
@@ -106,31 +107,20 @@ class Rounding:
         return select(parts, [*leaves, *marks.values()], ar, *given, *known)
 
 
-def _beyond_ordinary(operand: Node, value: Any, error: Any) -> Any:
-    if error is None or not n.is_constant(operand) or np.ndim(error):
+def _counts(node: Node, operand: Node, value: Any, error: Any) -> bool:
+    return n.is_constant(node) or not n.is_constant(operand) or abs(error) > _ORDINARY * abs(value)
+
+
+def _carried(node: Node, function: Any, given: list[Any], value: Any, i: int, error: Any) -> Any:
+    """One argument's error, times the node's slope in it."""
+    if node.op == "add":
         return error
-    return error if abs(error) > _ORDINARY * abs(value) else None
-
-
-def _inherit(node: Node, function: Any, given: list[Any], value: Any, errors: list[Any]) -> Any:
-    """The arguments' errors, times the node's slope in each."""
-    total: Any = 0j
-    for i, error in enumerate(errors):
-        if error is None or not np.ndim(error) and not error:
-            continue
-        if node.op == "add":
-            slope = 1
-        elif node.op == "mul":
-            slope = abs(given[1 - i])
-        elif node.op == "div":
-            slope = abs((value if i else 1) / given[1])
-        else:
-            step = abs(error) * _STEP + 1e-300
-            if isinstance(node.value, FunSource):  # stay inside its domain
-                step = np.where(
-                    given[i] > float(node.value.pieces.edges[[0, -1]].mean()), -step, step
-                )
-            moved = function(*given[:i], given[i] + step, *given[i + 1 :])
-            slope = abs((moved - value) / step)
-        total = total + error * slope
-    return total
+    if node.op == "mul":
+        return error * abs(given[1 - i])
+    if node.op == "div":
+        return error * abs((value if i else 1) / given[1])
+    step = abs(error) * _STEP + 1e-300
+    if isinstance(node.value, FunSource):  # stay inside its domain
+        step = np.where(given[i] > float(node.value.pieces.edges[[0, -1]].mean()), -step, step)
+    moved = function(*given[:i], given[i] + step, *given[i + 1 :])
+    return error * abs((moved - value) / step)
