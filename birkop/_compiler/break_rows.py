@@ -117,6 +117,23 @@ def point_masses(layout: Layout, series: Array | None, index: int) -> tuple[Any,
     return total, parts
 
 
+def uncertainty(layout: Layout, series: Array, of_limits: bool) -> tuple[Array, Array]:
+    """For the joins (P - 1, J) and the integrals' point masses (P - 1, integrals), over epsilon:
+    their rounding, or with `of_limits` what taking the limits beside the break costs."""
+    ar, joined = layout.ar, layout.element.joined.tolist()
+    joins, masses = (
+        np.zeros((len(series) - 1, k)) for k in (len(joined), len(layout.form.integrals))
+    )
+    for group in _grouped(layout, series):
+        limits, where = group.join.limits, (ar, group.points, group.lengths, group.inputs)
+        found = limits.shortfall(*where) if of_limits else limits.rounding(*where, {})
+        found = np.nan_to_num(found, posinf=1e270)
+        for jet, bound in zip(group.join.rows, found):
+            joins[group.edges, joined.index(layout.form.jets[jet])] = bound
+        masses[group.edges] = found[len(group.join.rows) :].T
+    return joins, masses
+
+
 def require_meaning(layout: Layout, series: Array) -> None:
     """Raise ProblemError if, at this solution, a delta stands where it has no meaning."""
     ar, joined = layout.ar, layout.element.joined

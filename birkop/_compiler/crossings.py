@@ -10,6 +10,7 @@ import numpy as np
 from mpmath.libmp import to_rational
 
 from .._arithmetic import DOUBLE, Array
+from .._errors import ProblemError
 from .._symbolic import nodes as n
 from .._symbolic.calculus import differentiate, expand
 from .._symbolic.features import magnitude
@@ -26,6 +27,7 @@ _UNDECIDED = 1e-13  # of the terms of an argument: so small a value has no sign
 _SAME = 1e-12  # of the domain: crossings so close are one point
 _SEAMLESS = 1e-13  # of a tree's terms: a jump that is only the rounding of the crossing
 _LEAPS = 1e-6  # of an argument's size; if it is more beside its crossing, it jumps across zero
+_ON_A_SWITCH = 1e-3  # of its size at the outset: as near to zero as a rough solution gets
 _BISECTIONS = 60  # take a gap between samples down to a float
 
 
@@ -87,6 +89,11 @@ def find_crossings(form: Form, state: State) -> Crossings:
         values, terms = _evaluate(Program([argument, magnitude(argument)]), state, points).real
         signed = np.abs(values) > _UNDECIDED * np.fmax.reduce(terms)
         if not signed.any():
+            if terms.any():
+                raise ProblemError(
+                    "the argument of a switch is zero but for rounding all over the domain, so its "
+                    "sign cannot be told; subtract the offset from the unknown, or move the switch"
+                )
             continue
         where, positive, program = points[signed], values[signed] > 0, Program([argument])
         cells = np.flatnonzero(positive[1:] != positive[:-1])
@@ -109,6 +116,20 @@ def find_crossings(form: Form, state: State) -> Crossings:
         for i in places[vanishes]:
             owners[i] = owners[i] or switch
     return Crossings(every, owners, switches)
+
+
+def ends_on_a_switch(form: Form, state: State) -> bool:
+    """Whether the argument of a switch has come down to zero where a march has ended."""
+    start, edges = form.start(DOUBLE), state.collocation.mesh.edges
+    program = Program(list(form.free_switches.values()))
+    sizes = np.abs(_evaluate(program, state, state.collocation.nodes.ravel()))
+    last = np.abs(_evaluate(program, state, edges[[0, -1]][edges[[0, -1]] != start]))
+    return bool(
+        (
+            last.min(axis=1)
+            <= _ON_A_SWITCH * sizes[:, : state.collocation.element.size].max(axis=1)
+        ).any()
+    )
 
 
 def is_seamless(form: Form, state: State, crossings: Crossings) -> bool:
@@ -143,5 +164,16 @@ def frozen_form(form: Form, crossings: Crossings, units: Array) -> Form:
             argument = freeze([form.free_switches[owner]], patterns)[0]
             displaced = n.add(argument, n.mul(shift, differentiate(argument)))
             conditions.append(n.make("at", (displaced, point), "left"))
-    bc = freeze(form.conditions.residuals + form.interfaces, patterns) + conditions
+    # An integrand may now be known, yet its integral still depends on the displacements.
+    nothing = n.make("mul", (n.ZERO, next(iter(form.jets))))
+
+    def unknown(atom: Node) -> Node:
+        return (
+            n.make("integral", (n.make("add", (atom.args[0], nothing)),))
+            if atom.op == "integral"
+            else atom
+        )
+
+    bc = [n.replace_atoms(tree, unknown) for tree in form.conditions.residuals] + form.interfaces
+    bc = freeze(bc, patterns) + conditions
     return Form(freeze(form.stated, patterns), bc, form.domain, moving=moving, numbers=form.numbers)

@@ -97,11 +97,6 @@ class Form:
             raise ProblemError(f"{clash.pop()!r} names both an Unknown and a Constant")
         leaves = [n.jet(name, k) for name, p in self.orders.items() for k in range(p + 1)]
         self.jets = {leaf: i for i, leaf in enumerate([*leaves, *constants])}
-        bent = {atom for atom, inner in self.atoms.items() if inner and not inner.linear[0]}
-        self.linear_conditions = [
-            linear and not (bent and bent.intersection(n.postorder([residual])))
-            for linear, residual in zip(self.conditions.linear, residuals)
-        ]
         self._points: dict[Arithmetic, dict[Node, Any]] = {}
         self.points(DOUBLE)
 
@@ -158,14 +153,24 @@ class Form:
         return {*self.moving, *(atom.args[1] for atom in atoms if atom.op == "at")}
 
     @cached_property
+    def linear_conditions(self) -> list[bool]:
+        bent = {atom for atom, inner in self.atoms.items() if inner and not inner.linear[0]}
+        bent |= {atom for atom in self.integrals if atom.flags & n.BENT}
+        joins = self.joins.every if self.integrals and self.joins else []
+        if any(join.has_masses and not join.limits.linear for join in joins):
+            bent.update(self.integrals)
+        return [
+            linear and not (bent and bent.intersection(n.postorder([residual])))
+            for linear, residual in zip(self.conditions.linear, self.conditions.residuals)
+        ]
+
+    @cached_property
     def linear(self) -> bool:
-        if not (all(self.equations.linear) and all(self.linear_conditions)):
+        # Expanding leaves no trace of the derivative of a step in an unknown.
+        if not all(self.equations.linear) or any(tree.flags & n.BENT for tree in self.stated):
             return False
-        if self.joins is None:
-            return True
-        trees = self.stated + self.conditions.residuals  # a jump may move with an unknown
-        bent = any(tree.flags & n.BENT for tree in trees)
-        return not bent and all(join.limits.linear for join in self.joins.every)
+        joins = self.joins.every if self.joins else []
+        return all(self.linear_conditions) and all(join.limits.linear for join in joins)
 
     @property
     def stated_numbers(self) -> int:
@@ -222,7 +227,7 @@ class Form:
         residual = n.sub(self.equations.residuals[0], expand(forcing))
         form.equations = Linearisation([residual], self.equations.table)
         form.equations.linear = self.equations.linear
-        for derived in ("joins", "linear", "data", "free_switches"):
+        for derived in ("joins", "linear", "linear_conditions", "data", "free_switches"):
             vars(form).pop(derived, None)
         return form
 
@@ -321,7 +326,8 @@ def _tabulate(
             orders[leaf.value[0]] = max(orders[leaf.value[0]], leaf.order)
     if not any(table):
         raise ProblemError(
-            "the equation does not depend on its unknown: every term cancels or acts at a point"
+            "an equation or a mass does not depend on its unknown: every term cancels, or acts at "
+            "a point. Add a term that acts all over the domain, even a tiny one"
         )
     cancelled = {leaf: n.ZERO for leaf in jets if leaf.order > orders[leaf.value[0]]}
     if cancelled:

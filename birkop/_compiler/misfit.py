@@ -19,6 +19,7 @@ from .._spectral.points import CG
 from .._spectral.series import jets_on_panels
 from .._symbolic.linearise import Linearisation
 from .._symbolic.program import stack
+from .break_rows import has_breaks, uncertainty
 from .close_look import Cells, look_closely
 from .collocation import Collocation, State
 from .condition_rows import measure_atoms
@@ -26,13 +27,15 @@ from .quadrature import BLOWS_UP, LEAST_INTEGRABLE, Rule, intervals, off_the_edg
 
 _MOMENTS = 128  # of a residual; the higher ones act like a tail, which the estimate has counted
 _LARGEST = 1e270  # keeps a misfit, in units of a tiny epsilon, within the range of a float
+_STEEP_LIMIT = 1e3  # epsilons of the largest jet; a limit that is off by more has a singular factor
 _NOISE = 16  # epsilons of the terms; a misfit within this is their rounding
 
 
 class Misfit(NamedTuple):
     equations: Array  # (P, E, m)
     conditions: Array  # (q, P): what each panel's quadrature may be off by
-    singular: Array  # (P,): whether an integrand blows up at an edge
+    joins: Array | None  # (P - 1, J): what the limits at a break may be off by
+    singular: Array  # (P,): whether an integrand or a join is singular at an edge
     pole: float | None  # where that costs the most
     cells: Cells | None  # where the unknowns make narrow features
 
@@ -54,15 +57,29 @@ def misfit(state: State) -> Misfit:
         equations = equations + loads
     conditions = np.zeros((len(form.conditions.residuals), len(series)))
     singular, pole = np.zeros(len(series), bool), None
-    sampled = {atom: inner for atom in form.integrals if (inner := form.atoms[atom])}
-    if sampled:
+    joins = masses = None
+    if has_breaks(collocation):
+        joins, masses = uncertainty(collocation, series, True)
+        worst = np.concatenate([joins, masses], axis=1).max(axis=1, initial=0)
+        steep = np.flatnonzero(worst > _STEEP_LIMIT * np.abs(ar.to_double(jets)).max())
+        singular[steep] = singular[steep + 1] = True
+        pole = float(edges[worst.argmax() + 1]) if len(steep) else None
+    if any(form.atoms[atom] for atom in form.integrals):
         slopes = form.conditions.slopes_only(ar, measure_atoms(collocation, series)[0])
-        for atom, inner in sampled.items():
+        for i, atom in enumerate(form.integrals):
+            if (inner := form.atoms[atom]) is None:
+                continue
             missed, blows_up, place = _quadrature_error(collocation, series, inner, others)
+            missed += 0 if masses is None else on_both_sides(masses[:, i])
             singular, pole = singular | blows_up, place if blows_up.any() else pole
             for (row, leaf), slope in zip(form.conditions.entries, slopes):
                 conditions[row] += missed * float(abs(slope)) if leaf is atom else 0
-    return Misfit(equations, conditions, singular, pole, cells)
+    return Misfit(equations, conditions, joins, singular, pole, cells)
+
+
+def on_both_sides(at_edges: Array) -> Array:
+    """Amounts at the interior edges, shared between the panels beside them."""
+    return (np.append(at_edges, 0) + np.append(0, at_edges)) / 2
 
 
 @lru_cache(maxsize=16)

@@ -25,6 +25,7 @@ from .mesh import narrowest
 
 BLOWS_UP = -0.02  # an exponent of the distance from an edge; smooth functions stay far above it
 LEAST_INTEGRABLE = 1e-3  # stands in for 1 + exponent, where an integral may not exist at all
+_RANGE = 900  # bits that a pole may grow by, within the range of a float
 _NEAR = np.array([2.0**-20, 2.0**-24])  # of a panel: where that exponent is measured
 
 
@@ -38,10 +39,13 @@ def intervals(layout: Layout, integrand: Linearisation, series: Array | None) ->
 
 
 def _toward_poles(layout: Layout, integrand: Linearisation) -> list[Array]:
-    parts = n.postorder(integrand.residuals, lambda node: node.flags & n.UNKNOWN)
+    # Each pole is looked at alone, since one with a small weight does not show in a sum.
+    parts = n.postorder(
+        integrand.residuals, lambda node: node.op != "piecewise" or node.flags & n.UNKNOWN
+    )
     parts += [n.div(n.ONE, node.args[1]) for node in parts if node.op == "div"]
-    known = [v for v in parts if v.flags & (n.UNKNOWN | n.VARIABLES) == n.X]
-    known = [v for v in known if v.flags & (n.POLE | n.SOURCE)]
+    known = [v for v in parts if v.flags & (n.UNKNOWN | n.VARIABLES) == n.X and v.op not in n.TESTS]
+    known = [v for v in known if v.flags & (n.POLE | n.SOURCE) and v.op != "add"]
     if not known:
         return []
     ar, edges, hard = layout.ar, layout.mesh.edges, layout.mesh.at_breaks()
@@ -53,7 +57,10 @@ def _toward_poles(layout: Layout, integrand: Linearisation) -> list[Array]:
     graded = []
     for i in np.flatnonzero(exponents < BLOWS_UP):
         least = narrowest(ar.array([ends[i]] * 2), 1, ar)[0]
-        halvings = min(ar.digits * 3.33 / max(1 + exponents[i], LEAST_INTEGRABLE), 900)
+        halvings = min(
+            ar.digits * 3.33 / max(1 + exponents[i], LEAST_INTEGRABLE),
+            _RANGE / max(-exponents[i], 1),
+        )
         steps = ar.array([0.25]) ** np.arange(1, int(halvings / 2) + 2) * widths[i]
         graded.append(steps[np.asarray(np.abs(steps) > least, bool)] + ends[i])
     return graded

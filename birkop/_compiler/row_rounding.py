@@ -10,6 +10,7 @@ from .._arithmetic import Array
 from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
 from .._symbolic.program import stack
+from .break_rows import has_breaks, uncertainty
 from .collocation import Collocation
 from .condition_rows import at_point, measure_atoms
 from .quadrature import Rule, intervals
@@ -67,7 +68,7 @@ def condition_rounding(collocation: Collocation, series: Array) -> Array | None:
     def rounded(inputs: dict[Node, Any]) -> dict[Node, Any]:
         return {leaf: ar.to_double(ar.array(value))[()] for leaf, value in inputs.items()}
 
-    errors = {}
+    errors: dict[Node, Any] = {}
     for atom, part in inner.items():
         if atom.op == "at":
             errors[atom] = part.rounding(ar.shadow, rounded(at_point(collocation, atom, series)))[0]
@@ -77,6 +78,11 @@ def condition_rounding(collocation: Collocation, series: Array) -> Array | None:
             inputs = rounded(rule.inputs(series))
             bound = part.rounding(ar.shadow, inputs)[0] + abs(part.values(ar.shadow, inputs)[0])
             errors[atom] = _finite(bound * ar.to_double(rule.weights)).sum()
+    if has_breaks(collocation) and form.integrals:
+        for atom, bound in zip(
+            form.integrals, uncertainty(collocation, series, False)[1].sum(axis=0)
+        ):
+            errors[atom] = errors.get(atom, 0) + bound
     values = rounded(measure_atoms(collocation, series)[0])
     return _finite(np.abs(np.array(form.conditions.rounding(ar.shadow, values, errors))))
 

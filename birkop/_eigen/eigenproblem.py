@@ -115,7 +115,7 @@ def _confirmed(
         first = spectra.compute(pencil, current, sigma, k)
     for pair in first.pairs:
         pencil.require_meaning(first.state(pair), complex(pair.value))
-    errors = spectra.disagreement(first, spectra.compute(pencil, check, sigma, k + 1))
+    errors = _errors(pencil, first, spectra.compute(pencil, check, sigma, k + 1), ar)
     if not ar.dps or not _believed(first, errors[0], k, options)[:k].all() or not first.pairs:
         return first, errors
     # What double precision lost to conditioning, high precision loses too.
@@ -138,7 +138,18 @@ def _confirmed(
     current = first.matrices.collocation
     more = current.element.size // 2 + 16 if options.n else 8
     second = spectra.moved(pencil, first, current.on(current.mesh, current.element.size + more))
-    return first, spectra.disagreement(first, second)
+    return first, _errors(pencil, first, second, ar)
+
+
+def _errors(
+    pencil: Pencil, first: Spectrum, second: Spectrum, ar: Arithmetic
+) -> tuple[list[Any], list[Any]]:
+    """Those of the values and of the modes. Two resolutions share their coefficients' rounding."""
+    values, modes = spectra.disagreement(first, second)
+    for i, pair in enumerate(first.pairs):
+        shared = pencil.rounding(first.state(pair), complex(pair.value)) * ar.eps / 2
+        values[i] += first.matrices.collocation.ar.number(shared)
+    return values, modes
 
 
 def _scale(found: Spectrum, value: Any) -> float:

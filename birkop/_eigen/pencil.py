@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .._spectral.element import Element
 from .._symbolic import nodes as n
 from .._symbolic.features import describe
 from .._symbolic.nodes import Node
+from .._symbolic.rounding import Rounding
 
 
 class Matrices(NamedTuple):
@@ -101,6 +102,27 @@ class Pencil:
         links: Array = (once.links - twice.links) / element.ar.number(unit)
         stiffness = replace(pair.stiffness, links=once.links * 2 - twice.links, terms=once.terms)
         return Matrices(pair.collocation, stiffness, replace(pair.mass, links=links))
+
+    def rounding(self, mode: State, value: complex) -> float:
+        """About what cancellation inside the coefficients does to an eigenvalue, over epsilon."""
+        if not (self.op.equations.may_cancel or self.mass.equations.may_cancel):
+            return 0.0
+        mode = mode.in_double()
+        collocation, ar = mode.collocation, mode.collocation.ar
+        inputs = collocation.inputs(collocation.nodes, collocation.jets(mode.unknowns)[1])
+        weights = np.gradient(collocation.nodes, axis=1) * np.abs(inputs[next(iter(self.op.jets))])
+
+        def size(values: list[Any]) -> float:
+            return float(np.nansum(np.abs(values[0]) * weights))
+
+        def bound(form: Form) -> float:  # of the coefficients alone; the rest is counted already
+            table = form.equations
+            errors = Rounding(table.slopes)(ar, inputs)
+            return size([sum(abs(e * inputs[jet]) for e, (_, jet) in zip(errors, table.entries))])
+
+        return (bound(self.op) + abs(value) * bound(self.mass)) / size(
+            self.mass.equations.values(ar, inputs)
+        )
 
     def require_meaning(self, mode: State, value: complex) -> None:
         """Raise ProblemError if a delta has no meaning for this mode, in double precision."""

@@ -71,7 +71,10 @@ class BVP:
             names = ", ".join(
                 name or "the operator's own" for name in [*form.orders, *form.numbers]
             )
-            raise ProblemError(f"a BVP has one unknown, but this has several ({names}); use System")
+            raise ProblemError(
+                f"a BVP has one unknown, but this has several ({names}); use System. There, an "
+                "eigenvalue in a condition is a Constant, and one more condition fixes the scale"
+            )
         self._surplus = free_constant.fixes_a_free_constant(form)
         if not self._surplus:
             form.check_counts()

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._compiler.misfit import misfit
+from .._compiler.misfit import misfit, on_both_sides
 from .outcome import Outcome
 
 _WORTH_SEAMS = 1e-3  # of the worst panel's blame; a panel with less may be only polluted by it
@@ -20,8 +20,10 @@ def audit(outcome: Outcome) -> Outcome:
     found = misfit(state)
     norms = collocation.ar.to_double(solver.norms)
     rows = np.zeros(system.size, found.equations.dtype)
-    conditions, equations, _ = system.split(rows)
+    conditions, equations, joins = system.split(rows)
     conditions[:], equations[...] = found.conditions.sum(axis=1), found.equations
+    if found.joins is not None:
+        joins[...] = found.joins
     response = solver.response(rows / norms)
     errors = np.abs(response @ element.output_table).reshape(system.panels, -1, element.size)
     covered = errors.max(axis=(0, 2)) <= estimate.rounding + estimate.truncation
@@ -36,9 +38,10 @@ def audit(outcome: Outcome) -> Outcome:
         functionals[panel, :, column] = element.value_table[node, outputs[i]]
     truncation, blame = estimate.truncation.copy(), np.zeros_like(estimate.blame)
     for i, influence in zip(unexplained, solver.influence(functionals).T):
-        of_conditions, of_equations, _ = system.split(influence / norms)
+        of_conditions, of_equations, of_joins = system.split(influence / norms)
         blame[i] = np.abs((of_equations * found.equations).sum(axis=(1, 2)))
         blame[i] += np.abs(of_conditions) @ found.conditions
+        blame[i] += on_both_sides(np.abs(of_joins * joins).sum(axis=1))
         truncation[i] += blame[i].sum()
     seams = estimate.seams
     if found.cells is not None:

@@ -43,7 +43,9 @@ class Norm:
             floor = np.clip(self.scales.max(), _LEAST_FLOOR * noise, _NOISE_FLOOR * noise)
             self.scales = np.maximum(self.scales, floor)
         self.reach = self._peaks(step)
-        self.scales = np.maximum(self.scales, 0.1 * self.reach + 1e-300)
+        scales = np.maximum(self.scales, 0.1 * self.reach)
+        # An unknown that is still zero may be woken by the next step, and has no size to go by.
+        self.scales = np.where(scales > 0, scales, scales.max()) + 1e-300
 
     def _peaks(self, unknowns: Array) -> Array:
         return np.abs(unknowns @ self.table).reshape(self.shape).max(axis=(0, 2))

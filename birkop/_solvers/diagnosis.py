@@ -46,12 +46,15 @@ def why_stalled(stalled: Stalled, guessed: bool) -> str:
         f"none. Otherwise give {'a closer' if guessed else 'a'} guess=, such as the solution for a "
         "milder value of a parameter"
     )
-    if _reaches_a_root(state):
-        message += (
-            ". If the solution is zero on a whole interval under a root (a dead core), that is not "
-            "supported; solve on the rest, with its length as a Constant"
-        )
-    return message
+    return message + dead_core_advice(state)
+
+
+def dead_core_advice(state: State) -> str:
+    """A further sentence for a message, if the base of a root comes down to zero."""
+    return _reaches_a_root(state.in_double()) * (
+        ". If the solution makes the base of a root zero on a whole interval (a dead core), that "
+        "is not supported; solve on the rest of the domain"
+    )
 
 
 def _is_nearly_free(state: State) -> bool:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.linalg.blas import dnrm2
 
 from .._arithmetic import DOUBLE, Array
+from .._compiler.break_rows import has_breaks, uncertainty
 from .._compiler.collocation import State
 from .._compiler.linear_system import LinearSystem
 from .._compiler.positions import position_rounding
@@ -49,7 +50,7 @@ class Estimate(NamedTuple):
     steep: Array  # (P,): the e-folds of growth across a panel whose rounding costs digits
     decay: float  # log2 of the slowest fall from the largest coefficient to the last
     seams: Array = np.empty(0)  # edges that would show a feature which the nodes miss
-    pole: float | None = None  # where an integrand blows up, if its quadrature falls short there
+    pole: float | None = None  # a singular point of the data that the error is due to
 
 
 @lru_cache(maxsize=1)
@@ -80,7 +81,8 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     left = np.abs(ar.to_double(residual / solver.norms / ar.eps))
     further = left if steady is None else left + np.maximum(steady - weights, 0)
     known += further
-    weights += further if scattered is None else further + scattered
+    jitter = scattered if shift is None else np.abs(shift) + scattered  # the rounding of each node
+    weights += further if jitter is None else further + jitter
 
     # Typical responses to rounding and to truncation show where each is worst.
     signs = random_signs(system.size)
@@ -109,12 +111,13 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         total = cost.sum() + row @ known + _EVALUATION * sizes[:, outputs[i]].max()
         if shift is not None:  # the rounding of a constant such as pi
             total += abs(signed @ shift) / 2
-        if scattered is not None:
-            total += 2 * dnrm2(row * scattered)
+        if jitter is not None:
+            total += 2 * dnrm2(row * jitter)
         shares = (sensitivity * tails).sum(axis=1)
         if not total / 2 <= rounding[i]:
             rounding[i], unsolved[i] = total / 2, row @ left / 2
             cancelled[i] = row @ further / 2 - unsolved[i]
+            cancelled[i] += 0 if scattered is None else dnrm2(row * scattered)
         truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
         blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
     values = np.abs(element.values(unknowns, rounded)[:, outputs])
@@ -150,25 +153,26 @@ def _term_rounding(
     collocation, system = state.collocation, solver.shadow
     equations = equation_rounding(collocation, state.unknowns)
     conditions = condition_rounding(collocation, series)
-    if equations is None and conditions is None:
+    joins = uncertainty(collocation, series, False)[0] if has_breaks(collocation) else None
+    if equations is None and conditions is None and joins is None:
         return None, None, None
     norms = collocation.ar.to_double(solver.norms)
 
-    def as_rows(part: Any, first: Any = None) -> Array:
+    def as_rows(part: Any, of_conditions: Any = None, of_joins: Any = None) -> Array:
         rows = DOUBLE.zeros(system.size, part)
-        of_conditions, of_equations, _ = system.split(rows)
-        of_conditions[:], of_equations[...] = 0 if first is None else first, part
+        for view, given in zip(system.split(rows), (of_conditions, part, of_joins)):
+            if given is not None:
+                view[...] = given
         return rows / norms
 
     if equations is None:
-        return None, None, as_rows(0, conditions)
+        return None, None, as_rows(0, conditions, joins)
     drift, scattered, steady = equations
-    fixed = (
-        None if conditions is None and isinstance(steady, float) else as_rows(steady, conditions)
-    )
+    plain = conditions is None and joins is None and isinstance(steady, float)
+    fixed = None if plain else as_rows(steady, conditions, joins)
     if drift is None:
         return None, as_rows(scattered), fixed
-    return as_rows(drift), as_rows(np.abs(drift) + scattered), fixed
+    return as_rows(drift), as_rows(scattered), fixed
 
 
 def _neglected(

@@ -13,14 +13,20 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array, SingularMatrix
 from .._compiler.collocation import State
-from .._compiler.crossings import Crossings, find_crossings, frozen_form, is_seamless
+from .._compiler.crossings import (
+    Crossings,
+    ends_on_a_switch,
+    find_crossings,
+    frozen_form,
+    is_seamless,
+)
 from .._compiler.form import Form
-from .._compiler.mesh import data_mesh
+from .._compiler.mesh import Mesh, data_mesh
 from .._errors import ProblemError
-from .._fun.pieces import Pieces
+from .._fun.pieces import Pieces, merge_edges
 from .._symbolic import nodes as n
 from .._symbolic.switches import differentiated
-from .initial_value import Halted
+from .initial_value import Halted, sketch
 from .newton import Stalled
 from .outcome import Outcome
 from .panel_sizes import Resolution
@@ -32,6 +38,7 @@ _MOST_ROWS = 1000  # of a dense least-squares problem
 _MOVES, _PATTERNS = 40, 4  # solves with one pattern of signs, and patterns from one start
 _NEW_CROSSINGS = 2  # that may appear; ever more are the sign of a solution that stays on the switch
 _REACH = 0.45  # of the gap to a neighbour: how far a crossing moves at once
+_CLEAR = 0.2  # of that gap: edges of a guess that are nearer to a crossing are left out
 _BLOCKED = 6  # moves in a row that the reach cuts short: the crossing wants to vanish
 _SETTLED = 4  # times its error: a displacement that is only noise
 _RECOGNISED = 1e-11  # of the domain, beyond its error: a crossing found again is the same one
@@ -57,19 +64,18 @@ def solve_with_switches(
                     return outcome
             return _settle(form, state, ar, tol, solve)
         except Stalled as stalled:
-            if isinstance(stalled, Halted) and not len(
-                find_crossings(form, stalled.state.in_double()).points
-            ):
-                raise
             failure = failure or stalled
     assert failure is not None
-    reason = "" if isinstance(failure, Halted) else f": {failure.reason}"
-    raise Halted(
+    raise _stays(failure.state, "" if isinstance(failure, Halted) else f": {failure.reason}")
+
+
+def _stays(state: State, reason: str) -> Halted:
+    return Halted(
         "this problem switches where a function of its unknowns changes sign, and no solution was "
         f"found that crosses at separate points{reason}. One that stays on the switch, as under "
         "dry friction, is not supported. Give a guess= with the right crossings, or smooth the "
         "switch, as in tanh(u/0.001) for sign(u)",
-        failure.state,
+        state,
     )
 
 
@@ -85,20 +91,34 @@ def _starts(form: Form, guess: Guess, solve: Solve) -> Iterator[tuple[State, boo
     if early := (guess or placed) and not _has_only_kinks(form, first):
         yield first, False
     try:
-        rough = solve(form, DOUBLE, _ROUGHLY, guess).state, True
+        if form.start(DOUBLE) is None:
+            rough = solve(form, DOUBLE, _ROUGHLY, guess).state, True
+        else:
+            rough = sketch(*_setting(form, _ROUGHLY), guess), True
+    except Halted as halted:
+        reached = halted.state.collocation.mesh.edges
+        if halted.sharp and ends_on_a_switch(form, halted.state):
+            raise _stays(halted.state, f" beyond [{reached[0]:.4g}, {reached[-1]:.4g}]") from None
+        if np.ptp(reached) < np.ptp(first.collocation.mesh.edges) and halted.outcome:
+            raise
+        rough = first, False
     except Stalled as stalled:
-        whole = np.ptp(stalled.state.collocation.mesh.edges) == np.ptp(first.collocation.mesh.edges)
-        rough = (stalled.state if whole else first), not whole
+        rough = stalled.state, False
     yield rough
     if not early and rough[0] is not first:
         yield first, False
     yield from ((state, False) for state in defaults if not _has_only_kinks(form, state))
 
 
-def _starting_states(form: Form, guess: Guess) -> Iterator[State]:
+def _setting(form: Form, tol: float | None) -> tuple[Form, Mesh, Resolution]:
     prepared, edges = form.prepared(DOUBLE)
-    resolution = Resolution(DOUBLE, None, "chebyshev", max(form.orders.values()))
-    return starting_states(resolution.start(prepared, data_mesh([prepared], edges, DOUBLE)), guess)
+    resolution = Resolution(DOUBLE, tol, "chebyshev", max(form.orders.values()))
+    return prepared, data_mesh([prepared], edges, DOUBLE), resolution
+
+
+def _starting_states(form: Form, guess: Guess) -> Iterator[State]:
+    prepared, mesh, resolution = _setting(form, None)
+    return starting_states(resolution.start(prepared, mesh), guess)
 
 
 def _solve_frozen(frozen: Form, ar: Arithmetic, tol: Any, guess: Guess, solve: Solve) -> Outcome:
@@ -149,7 +169,8 @@ def _move(
     """The last outcome and its crossings, and how well those are known; -inf if they still move."""
     ends, blocked = state.collocation.mesh.edges[[0, -1]], 0
     free = np.array([owner is not None for owner in crossings.owners], bool)
-    guess, crossings = as_guess(state), crossings.moved(ar.array(crossings.points))
+    guess = {name: _thinned(pieces, crossings.points) for name, pieces in as_guess(state).items()}
+    crossings = crossings.moved(ar.array(crossings.points))
     for _ in range(_MOVES):
         old = np.insert(ends, 1, ar.to_double(crossings.points))
         gaps = np.diff(old)
@@ -177,6 +198,17 @@ def _move(
             name: _carried(pieces, old, new) for name, pieces in as_guess(outcome.state).items()
         }
     return outcome, crossings, -np.inf
+
+
+def _thinned(pieces: Pieces, points: Array) -> Pieces:
+    """A guess without the short panels that have closed in on the crossings."""
+    if len(pieces) == 1 or not len(points):
+        return pieces
+    breaks = merge_edges(pieces.edges[[0, -1]], DOUBLE.array(points), DOUBLE)
+    above = np.searchsorted(breaks[1:-1], pieces.edges) + 1
+    share = (pieces.edges - breaks[above - 1]) / np.diff(breaks)[above - 1]
+    near = ((share < _CLEAR) & (above > 1)) | ((share > 1 - _CLEAR) & (above < len(breaks) - 1))
+    return pieces.on(merge_edges(breaks, pieces.edges[~near], DOUBLE))
 
 
 def _carried(pieces: Pieces, old: Array, new: Array) -> Pieces:

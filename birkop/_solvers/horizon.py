@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._arithmetic import Array
 from .._limits import HALF_THE_DIGITS, NO_DIGIT
 from .estimate import random_signs
 from .outcome import Outcome
@@ -14,13 +15,19 @@ def growth_of_errors(outcome: Outcome) -> str:
     collocation, solver = outcome.state.collocation, outcome.solver
     ar, system, element = collocation.ar, solver.shadow, solver.shadow.element
     weights = system.spread(element.sizes(ar.to_double(outcome.state.unknowns)))
-    noise = solver.response(weights * random_signs(system.size)) @ element.output_table
-    noise = np.abs(noise).reshape(system.panels, -1, element.size) / outcome.scales[:, None]
     points, start = ar.to_double(collocation.nodes).ravel(), float(collocation.form.start(ar))
     outward = np.argsort(np.abs(points - start))
-    # A typical error gives the shape, and the estimate the size.
-    shape = np.fmax.accumulate(noise.max(axis=1).ravel()[outward])
-    errors = shape / shape[-1] * min(outcome.total, 1e300) * float(ar.eps)
+
+    def so_far(unknowns: Array) -> Array:
+        values = np.abs(unknowns @ element.output_table).reshape(system.panels, -1, element.size)
+        return np.fmax.accumulate((values / outcome.scales[:, None]).max(axis=1).ravel()[outward])
+
+    # A typical error gives the shape, and the estimate the size. What lies beyond a point may be
+    # all error, so each is measured against the solution up to there.
+    shape = so_far(solver.response(weights * random_signs(system.size)))
+    sizes = so_far(ar.to_double(outcome.state.unknowns))
+    errors = shape / shape[-1] * min(outcome.total, 1e300) * float(ar.eps) / sizes
+    errors = np.fmin.accumulate(errors[::-1])[::-1]
 
     def reach(level: float) -> float:
         return float(points[outward[min(int(np.searchsorted(errors, level)), len(points) - 1)]])

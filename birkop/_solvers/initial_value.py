@@ -14,6 +14,7 @@ from .._compiler.mesh import Mesh
 from .._limits import MAX_EXTRA_DIGITS, MAX_PANELS
 from .._spectral.element import element
 from .._spectral.points import choose_points
+from .diagnosis import dead_core_advice
 from .horizon import growth_of_errors
 from .marching import March
 from .mesh_refinement import adapt
@@ -72,6 +73,15 @@ def solve_initial_value(form: Form, mesh: Mesh, resolution: Resolution, guess: G
     return adapt(step, first, resolution, mesh)
 
 
+def sketch(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> State:
+    """One march, with no estimate and no refinement. Raises Halted."""
+    march = March(_stops(form, mesh, resolution), resolution.digits, guess)
+    state = _run(march)
+    if march.obstacle:
+        raise _halted(march, state)
+    return state
+
+
 def _stops(form: Form, mesh: Mesh, resolution: Resolution) -> Collocation:
     # Radau points damp a stiff mode that decays to the right, where Lobatto points pass it on.
     forward = form.start(resolution.ar) == mesh.edges[0]
@@ -101,6 +111,7 @@ def _halted(march: March, state: State) -> Halted:
         outcome = None  # the error of what was reached is then unknown, and reported as infinite
     if march.obstacle != "errors":
         reason = _OBSTACLES[march.obstacle].format(place=march.place)
+        reason += dead_core_advice(state) if march.obstacle == "turn" else ""
     elif outcome is None:
         reason = f"rounding errors outgrow the solution by x = {march.place:.6g}; try dps=30"
     else:

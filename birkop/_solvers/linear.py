@@ -11,6 +11,7 @@ from .._compiler.linear_system import LinearSystem
 from .._compiler.mesh import Mesh
 from .._errors import ProblemError
 from .._limits import NO_DIGIT
+from .audit import audit
 from .double_lu import DirectSolver
 from .estimate import amplification, estimate
 from .mesh_refinement import adapt, refine
@@ -138,7 +139,13 @@ def solve_linear(form: Form, mesh: Mesh, resolution: Resolution) -> tuple[Outcom
         return solve_on(finer, matrix, _arbitrary_forcing(finer, matrix), previous)
 
     if homogeneous:
-        return refine(probe, probe(collocation, None), resolution, mesh), True
+        probed = refine(probe, probe(collocation, None), resolution, mesh)
+        doubtful = form.equations.may_cancel or form.conditions.may_cancel or form.joins
+        if doubtful and probed.relative(probed.estimate.rounding) < NO_DIGIT:
+            zero = audit(step(collocation, None))  # the data may be zero only by rounding
+            if zero.errors.any():
+                return zero, False
+        return probed, True
     outcome = adapt(step, step(collocation, None), resolution, mesh)
     if hides_singularity(outcome):
         other = refine(probe, probe(outcome.state.collocation, None), resolution, mesh)

@@ -20,9 +20,12 @@ from .starting_points import SHAPES, Guess, starting_states
 
 _NEWTON_STEPS, _OPENING_STEPS = 10, 25  # a shorter panel is cheaper than more, except at the start
 # From the usual starting point, and from each other one. Each is ten times shorter than the last.
-_OPENING_TRIES, _OTHER_TRIES = 14, 3
+_OPENING_TRIES, _OTHER_TRIES = 24, 3
+_ROUGH_DIGITS = 8  # with fewer, Newton's method stops early, since it may cycle on a switch
 _AFTER_FAILURE = 0.25  # of the width
 _ROUGH_AFTER = 5  # rejections with no recovery: the trouble is a kink, which has no local scale
+# Tries, more than a kink or a sharp turn takes, and the share of the way so far that they must add.
+_WINDOW, _LEAST_WAY = 250, 1e-4
 _NEAR_OVERFLOW = 1e300
 
 Obstacle = Literal["", "errors", "overflow", "turn", "length"]
@@ -42,9 +45,11 @@ class March:
     def __init__(self, stops: Collocation, digits: float, guess: Guess) -> None:
         self.stops, self.digits, self.guess, self.ar = stops, digits, guess, stops.ar
         self.newton = Newton(None, stops.mesh)
+        self.tolerance = 10.0**-digits * (digits < _ROUGH_DIGITS)
         self.panels: deque[State] = deque()
         self.peaks = np.zeros(stops.element.jets)  # of each jet, in x
-        self.growth, self.place = 0.0, 0.0
+        self.seen = self.peaks  # the same, over the rejected panels too
+        self.growth, self.place, self.tries, self.mark = 0.0, 0.0, 0, 0.0
         self.obstacle: Obstacle = ""
 
     def run(self) -> State:
@@ -62,21 +67,22 @@ class March:
     def _toward(self, here: Any, stops: Array) -> Obstacle:
         forward, element = stops[0] > here, self.stops.element
         width, rejections, noise = float(abs(stops[-1] - here)), 0, None
-        before = self.panels[0] if self.panels else None
+        before, trouble = self.panels[0] if self.panels else None, here
         for stop in stops:
             while here != stop:
                 self.place, room = float(here), float(abs(stop - here))
                 advance(f"x = {self.place:.6g}")
-                if width < self._narrowest() or len(self.panels) >= MAX_PANELS:
+                if width < self._narrowest() or len(self.panels) >= MAX_PANELS or self._limps():
                     return self._halted()
                 step = min(width, room / 2) * (1 if forward else -1)
                 there = stop if room <= 1.1 * width else here + step
                 trial, factor = self._try(before, here, there, rejections >= _ROUGH_AFTER)
                 factor *= float(abs(there - here)) / width
                 if trial is None:
-                    width, rejections = width * factor, rejections + 1
+                    width, rejections, trouble = width * factor, rejections + 1, there
                     continue
-                rejections *= rejections >= _ROUGH_AFTER and factor < 2
+                if (there >= trouble) == forward:  # past the last panel that was rejected
+                    rejections *= rejections >= _ROUGH_AFTER and factor < 2
                 width *= max(factor, there == stop)  # a stop that cut it short says nothing
                 here, before, noise = there, trial.state, trial.noise(noise, len(self.panels) % 999)
                 (self.panels.append if forward else self.panels.appendleft)(before)
@@ -87,6 +93,14 @@ class March:
                     self.place = float(here)
                     return "overflow" if overflows else "errors"
         return ""
+
+    def _limps(self) -> bool:
+        """Whether the last tries have made next to no way, as along a switch or in noise."""
+        self.tries += 1
+        if self.tries % _WINDOW:
+            return False
+        before, self.mark = self.mark, abs(self.place - float(self.stops.form.start(self.ar)))
+        return 0 <= self.mark - before < _LEAST_WAY * self.mark
 
     def _narrowest(self) -> float:
         order = max(self.stops.element.orders)
@@ -109,11 +123,11 @@ class March:
             at_break = here in self.stops.mesh.breaks
             start = Continued(before.in_double(), float(there), at_break).extrapolated()
             try:
-                state = self.newton.converge(start, limit=_NEWTON_STEPS)
+                state = self.newton.converge(start, self.tolerance, _NEWTON_STEPS)
             except Stalled:
                 return None, _AFTER_FAILURE
         self.latest, stretch = state, state.collocation.stretch[0]
-        trial, least = Trial(state, self.newton.solver), self.peaks / stretch * rough
+        trial, least = Trial(state, self.newton.solver), self.seen / stretch * rough
         resolved, factor = trial.judge(self.digits, least)
         if resolved and self.ar.dps:
             ends = np.array(sorted([here, there]))
@@ -123,9 +137,8 @@ class March:
             state = self.newton.polish(State(precise, self.ar.array(state.unknowns)))
             trial = Trial(state, self.newton.solver)
             resolved, factor = trial.judge(self.digits, least)
-        if (
-            resolved or rough and not self.panels
-        ):  # a rough start has no other scale than its trials
+        self.seen = np.maximum(self.seen, trial.sizes * stretch)
+        if resolved:
             self.peaks = np.maximum(self.peaks, trial.sizes * stretch)
         return trial if resolved else None, factor
 

@@ -12,6 +12,7 @@ from .._compiler.mesh import Cuts, Mesh
 from .._limits import MAX_PANELS
 from .._progress import advance
 from .audit import audit
+from .divergence import with_slow_convergence
 from .outcome import Outcome
 from .panel_sizes import Resolution, halvings
 from .singular_ends import graded_for_derivatives, with_every_row_held
@@ -46,7 +47,7 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
     best = refine(step, outcome, resolution, base)
     if (audited := audit(best)) is not best:
         best = refine(audited_step, audited, resolution, base)
-    if not best.estimate.rough.any():
+    if not best.estimate.rough.any() or best.estimate.pole is not None:
         return best
     bits = math.log2(10) * min(resolution.digits, resolution.ar.dps or math.inf)
     for _ in range(_GRADINGS):
@@ -75,7 +76,7 @@ def _allowance(resolution: Resolution) -> float:
 def refine(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> Outcome:
     """Starting from `outcome`, solve on ever finer meshes with `step`, and return the best."""
     ar, allowance = resolution.ar, _allowance(resolution)
-    record, grading = _Record(outcome), _Grading()
+    record, grading, before = _Record(outcome), _Grading(), outcome
     work, splits = len(outcome.state.unknowns), 0
     for _ in range(_ROUNDS):
         estimate, current = outcome.estimate, outcome.state.collocation
@@ -106,7 +107,8 @@ def refine(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> 
         if finer is current:
             break
         outcome = step(finer, outcome.state)
-    return record.best
+        before = before if finer.element is before.state.collocation.element else outcome
+    return with_slow_convergence(record.best, before, outcome)
 
 
 class _Record:

@@ -285,6 +285,9 @@ def _finish(
 def _holds(system: LinearSystem, unknowns: Array, residual: Array) -> bool:
     """Whether the equations and the conditions hold, which a small step alone does not show."""
     sizes = system.element.sizes(unknowns)
+    # A derivative that is zero, as in u'' = 0, has the noise of its unknown.
+    owners = system.element.first_jet[np.cumsum(system.element.derivative == 0) - 1]
+    sizes = sizes + _HOLDS_AT_ZERO * sizes[:, owners]
     conditions, rows, _ = system.split(np.abs(residual))
     limits, row_limits, _ = system.split(system.spread(sizes + 1e-6 * sizes.max(axis=0)))
     slack = _HOLDS * row_limits.max(axis=(0, 2)) + _HOLDS_AT_ZERO * row_limits.max()

@@ -13,10 +13,7 @@ from .._compiler.collocation import State
 from .double_lu import DirectSolver
 from .estimate import Estimate, amplification
 
-# An unknown counts as zero if it is within the factor that the estimate may be off by.
-_WITHIN_NOISE = 10
-# So does one that has under nine digits of its own, but an error that is rounding for the largest.
-_FEW_DIGITS, _OTHERS_ROUNDING = 1e9, 1e-13
+_WITHIN_NOISE = 30  # times its rounding: an unknown so small cannot be told from zero
 
 
 @dataclass
@@ -47,7 +44,6 @@ class Outcome:
             return scale
         noise = self.estimate.rounding * float(self.state.collocation.ar.eps)
         small = scale <= _WITHIN_NOISE * noise
-        small |= (scale < _FEW_DIGITS * noise) & (noise < _OTHERS_ROUNDING * scale.max())
         if small.any():
             borrowed = np.fmin(self.estimate.rounding / amplification(self.solver), scale.max())
             scale = np.where(small, np.maximum(borrowed, scale), scale)

@@ -27,6 +27,11 @@ def _scalar(value: Any) -> Node | None:
     """A functional's tree, or that of something with one value all over the domain."""
     if isinstance(value, Functional):
         return value._node
+    if isinstance(value, Operator):
+        raise ProblemError(
+            "a point value or integral inside an operator is not supported; in a System, use a "
+            "Constant c in its place, and add a condition such as c == integral(u)"
+        )
     node = to_node(value, "t" if callable(value) else "x")
     if node is not None and node.flags & (n.X | n.FIELD):
         raise ProblemError(

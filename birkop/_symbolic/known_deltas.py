@@ -15,10 +15,11 @@ from .deltas import Balance, Doubt, hides_delta
 from .features import describe
 from .identity import vanishes
 from .nodes import Node
-from .one_sided import Doubts, OneSided
+from .one_sided import NUDGE, Doubts, OneSided
 from .program import Program, constant_value
 
 _X = n.VAR["x"]
+_AT_AN_END = 4 * NUDGE  # floats from it, within which a delta has no room for its two limits
 
 
 def _written_out(roots: Sequence[Node]) -> Iterator[Node]:
@@ -34,13 +35,13 @@ def _written_out(roots: Sequence[Node]) -> Iterator[Node]:
                     yield varying[0].args[0]
 
 
-def on_a_delta(roots: Sequence[Node], points: Array) -> Array:
+def on_a_delta(roots: Sequence[Node], points: Array, floats: int = 4) -> Array:
     """Which of the points, as floats, have a delta that is written out as one."""
     found = np.zeros(np.shape(points), bool)
     for g in _written_out([root for root in roots if hides_delta(root)]):
         if g.flags & (n.UNKNOWN | n.VARIABLES) == n.X and not g.flags & n.OPAQUE:
             value, slope = Program([g, differentiate(expand(g))])(DOUBLE, {_X: points})
-            found |= np.abs(value) <= np.abs(slope * points) * (4 * DOUBLE.eps)
+            found |= np.abs(value) <= np.abs(slope * points) * (floats * DOUBLE.eps)
     return found
 
 
@@ -48,7 +49,7 @@ def refuse_at_ends(roots: Sequence[Node], edges: Array, ar: Arithmetic) -> None:
     if not any(root.flags & n.ROUGH for root in roots):
         return
     ends = ar.to_double(edges[[0, -1]])
-    if (found := on_a_delta(roots, ends)).any():
+    if (found := on_a_delta(roots, ends, _AT_AN_END)).any():
         raise ProblemError(
             f"a delta lies at the end x = {ends[found][0]:.10g} of the domain, and it is unclear "
             "how much of it is inside. Put it into the condition at that end, or move it inward"

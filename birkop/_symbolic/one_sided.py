@@ -14,12 +14,12 @@ from .deltas import Doubt
 from .linearise import Linearisation
 from .nodes import Node
 from .program import stack
-from .rounding import Rounding
 
 _X = n.VAR["x"]
 NUDGE = 8  # floats from a break, which is then passed however it was rounded
 # From so many times further off, a true jump looks the same, and a steep slope does not.
 _FURTHER = 16
+_SMOOTH = 1e5  # epsilons of its value: a factor that changes by less over that way is smooth
 _MARGIN = 16  # by which a value must exceed its noise to count as other than zero
 
 
@@ -79,16 +79,51 @@ class OneSided:
     ) -> Array:
         """Shape (trees, B): which values differ from zero. The jets' `errors` are over epsilon."""
         near, far = ({**inputs, _X: beside(breaks, lengths, ar, k)} for k in (1, _FURTHER))
-        values, shadow, shape = self.values(ar, near), ar.shadow, (len(breaks), 2)
+        values = self.values(ar, near)
+        noise = ar.array(self.rounding(ar, breaks, lengths, inputs, errors)) * ar.eps
+        drift = np.abs(self.values(ar, far) - values)
+        return np.asarray(np.abs(values) > (noise + drift) * _MARGIN, bool)
+
+    def rounding(
+        self,
+        ar: Arithmetic,
+        breaks: Array,
+        lengths: Array,
+        inputs: Mapping[Node, Any],
+        errors: Mapping[Node, Any],
+    ) -> Array:
+        """Shape (trees, B): a bound on the rounding of the values, over epsilon, as floats."""
+        shadow, shape = ar.shadow, (len(breaks), 2)
         rough = {leaf: ar.to_double(value) for leaf, value in inputs.items()}
         rough[_X] = beside(ar.to_double(breaks), ar.to_double(lengths), shadow)
         inner = stack(self.inner.values(shadow, rough), shape, shadow)
-        inherited = np.abs(stack(Rounding(list(self.rows))(shadow, rough, errors), shape, shadow))
-        outer = Rounding(self.outer.residuals)
-        bounds = outer(shadow, rough | self._taken(inner), self._taken(inherited))
-        noise = ar.array(np.nan_to_num(np.abs(stack(bounds, shape[:1], shadow)))) * ar.eps
-        drift = np.abs(self.values(ar, far) - values)
-        return np.asarray(np.abs(values) > (noise + drift) * _MARGIN, bool)
+        inherited = np.abs(stack(self.inner.rounding(shadow, rough, errors), shape, shadow))
+        bounds = self.outer.rounding(shadow, rough | self._taken(inner), self._taken(inherited))
+        return np.nan_to_num(np.abs(stack(bounds, shape[:1], shadow)))
+
+    def shortfall(
+        self, ar: Arithmetic, breaks: Array, lengths: Array, inputs: Mapping[Node, Any]
+    ) -> Array:
+        """Shape (trees, B): how far the values may be from the limits, over epsilon, as floats.
+
+        A smooth factor is off by its change over the nudge. One that is steep at the break may be
+        off by all that it changes further out, even if the two sides cancel.
+        """
+        near, far = (
+            stack(
+                self.inner.values(ar, {**inputs, _X: beside(breaks, lengths, ar, k)}),
+                lengths.shape,
+                ar,
+            )
+            for k in (1, _FURTHER)
+        )
+        change = np.abs(far - near)
+        steep = np.asarray(change > np.abs(near) * (_SMOOTH * ar.eps), bool)
+        errors = ar.to_double(np.where(steep, change, change / NUDGE) / ar.eps)
+        rough = {leaf: ar.to_double(value) for leaf, value in inputs.items()}
+        limits = rough | self._taken(ar.to_double(near))
+        bounds = self.outer.rounding(ar.shadow, limits, self._taken(errors))
+        return np.abs(stack(bounds, (len(breaks),), ar.shadow))
 
 
 class Doubts:

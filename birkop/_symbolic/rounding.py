@@ -22,6 +22,7 @@ from .sources import FunSource
 
 # A constant with so few roundings acts like the rounding of what it multiplies, which is counted.
 _ORDINARY = 4
+_HAVE_ROOTS = ("log", "sin", "cos", "tan")  # away from 0, where the argument has lost its digits
 _STEP = 2.0**-50  # over the error: a slope is taken across a few times the error itself
 
 
@@ -33,6 +34,8 @@ def may_cancel(roots: Sequence[Node]) -> bool:
         if node.op == "add" and not 0 < node.degree <= n.LOW_DEGREE:
             return True
         if node.op in ("call", "pow", "source") and not node.degree and node.args[0].op != "num":
+            return True
+        if node.value in _HAVE_ROOTS and node.args[0].op == "add":  # as in log(1 + x/1e18)
             return True
     return False
 
@@ -81,9 +84,10 @@ class Rounding:
         """The error of one operation; None if there is none to count."""
         constant, unknown = n.is_constant(node), node.flags & n.UNKNOWN
         unit = 1 + 0j if constant or self.steady and unknown else 1j
-        if node.op == "add":  # x - c is exact just where it cancels
-            exact = node.degree == 1 and not unknown
-            return None if exact else (abs(given[0]) + abs(given[1])) * (unit / 2)
+        if node.op == "add" and node.degree == 1 and not unknown:  # x - c is exact where it cancels
+            return abs(value) * (unit / 2)
+        if node.op == "add":
+            return (abs(given[0]) + abs(given[1])) * (unit / 2)
         # A product's relative error matters only if it cancels, and the sum has counted that.
         return None if node.op in ("mul", "div") and not constant else abs(value) * unit
 
@@ -108,7 +112,8 @@ class Rounding:
 
 
 def _counts(node: Node, operand: Node, value: Any, error: Any) -> bool:
-    return n.is_constant(node) or not n.is_constant(operand) or abs(error) > _ORDINARY * abs(value)
+    varies = not n.is_constant(operand) or np.ndim(error)  # a limit has a value at each break
+    return bool(varies or n.is_constant(node) or abs(error) > _ORDINARY * abs(value))
 
 
 def _carried(node: Node, function: Any, given: list[Any], value: Any, i: int, error: Any) -> Any:

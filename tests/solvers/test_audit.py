@@ -23,6 +23,7 @@ from birkop import (
     dirichlet,
     exp,
     integral,
+    jump,
     log,
     pi,
     sech,
@@ -153,6 +154,33 @@ def test_cancellation_that_leaves_no_digit():
     with pytest.raises(ConvergenceError, match="cancel.*dps"):
         L.solve()
     assert float(L.solve(dps=12)(0)) == pytest.approx(1e-16 / math.cosh(1), rel=1e-11)
+
+
+def test_data_that_are_zero_only_by_rounding():
+    L = BVP(D**2, dirichlet(0), (0, 1))
+    with pytest.raises(ConvergenceError, match="cancel"):
+        L.solve(1e18 * log(1 + x / 1e18))
+    assert L.solve(1 - tanh(20 + x)).error > 4e-20  # the solution is about -4e-19
+
+
+def test_cancellation_in_an_interface_and_in_an_eigenproblem():
+    one = 1e12 * (exp(1e-12) - 1)
+    with pytest.warns(AccuracyWarning):
+        w = BVP(D**2, [dirichlet(0), jump(0) == one]).solve()
+    assert abs(w(0) - 0.5) <= 10 * w.error
+    with pytest.warns(AccuracyWarning):
+        values, modes = BVP(one - D**2, dirichlet(0), (0, pi)).eigs(1)
+    assert abs(values[0] - 2) <= 10 * modes.errors[0]
+
+
+def test_a_faint_pole_that_cannot_be_integrated():
+    with pytest.raises(ConvergenceError, match="near x = 0,"):
+        BVP(D**2, [at(0) == 0, at(0, 1) == 0], (0, 1)).solve(1 + 1e-10 / x)
+
+
+def test_an_unknown_with_few_digits_beside_a_large_one():
+    with pytest.warns(AccuracyWarning):
+        System([u.diff() == 1, v.diff() == u - 1e12], [u(0) == 1e12, v(0) == 0], (0, 1)).solve()
 
 
 def test_the_zero_solution_has_no_relative_error():

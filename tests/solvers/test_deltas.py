@@ -10,6 +10,7 @@ from checks import assert_solves
 from birkop import (
     BVP,
     Constant,
+    ConvergenceError,
     D,
     Dx,
     Dy,
@@ -20,11 +21,14 @@ from birkop import (
     System,
     Unknown,
     clamped,
+    cos,
     dirac,
     dirichlet,
     exp,
     heaviside,
     integral,
+    log,
+    sech,
     sign,
     sin,
     t,
@@ -85,6 +89,37 @@ def test_a_delta_in_an_integral():
     assert w(0.5) == pytest.approx(2, abs=1e-13)
 
 
+def test_a_power_of_the_unknown_under_a_delta_in_an_integral():
+    sol = System(u.diff(2), [dirichlet(0, 1), p == integral(u**2 * dirac(x - 0.5))], (0, 1)).solve()
+    assert sol[p] == pytest.approx(0.25, abs=1e-13)
+
+
+def test_the_derivative_of_a_step_in_the_unknown():
+    w = BVP(u.diff(2) == heaviside(u).diff(), dirichlet(-1, 2)).solve()
+    assert_solves(w, lambda s: s + np.maximum(s, 0), 1e-13)
+
+
+@pytest.mark.filterwarnings("ignore::birkop.AccuracyWarning")
+@pytest.mark.parametrize(
+    "factor, c, weight",
+    [
+        (1 + abs(x) ** 0.25, 0, 1),
+        (sech(1e12 * x), 0, 1),
+        (1 - cos(x / 1000), 0.5, 2 * np.sin(0.00025) ** 2),
+        (sin(2**30 * x), 0.25, np.sin(2**28)),
+    ],
+)
+def test_a_weight_that_is_steep_or_cancels(factor, c, weight):
+    w = BVP(-(D**2), dirichlet(0)).solve(factor * dirac(x - c))
+    assert_solves(w, lambda s: weight * (1 + np.minimum(s, c)) * (1 - np.maximum(s, c)) / 2, 1e-5)
+
+
+@pytest.mark.parametrize("factor", [1 / (x - 0.5), 1 / abs(x - 0.5), log(abs(x - 0.5))])
+def test_a_weight_that_is_infinite(factor):
+    with pytest.raises(ConvergenceError, match="no digit"):
+        BVP(D**2, dirichlet(0)).solve(factor * dirac(x - 0.5))
+
+
 def test_a_given_degree_keeps_the_delta():
     w = BVP(-(D**2), dirichlet(0)).solve(dirac(x - 0.5), n=8)
     assert w(0.5) == pytest.approx(0.375, abs=1e-13)
@@ -124,6 +159,7 @@ def test_a_point_source_that_varies_in_time():
         (lambda: BVP(D**2, dirichlet(0)).solve(sign(x) * dirac(x)), "no meaning"),
         (lambda: BVP(D**2, dirichlet(0)).solve(dirac(x).diff(2)), "itself hold a delta"),
         (lambda: BVP(D**2, dirichlet(0)).solve(dirac(x - 1)), "at the end"),
+        (lambda: BVP(D**2, dirichlet(0)).solve(dirac(x - (1 - 1e-15))), "at the end"),
         (lambda: BVP(u.diff(2) ** 3 == 1 + dirac(x), dirichlet(0)).solve(), "no meaning|balance"),
         (lambda: BVP(u.diff(2) == u**3, dirichlet(1)).solve(guess=dirac(x)), "guess has a delta"),
         (lambda: Fun(D(heaviside(x))), "Fun has a delta"),

@@ -1,5 +1,7 @@
 """Jumps whose place depends on the solution, and what else the manual lists as not supported."""
 
+import warnings
+
 import mpmath
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from checks import assert_solves
 
 from birkop import (
     BVP,
+    AccuracyWarning,
     Constant,
     ConvergenceError,
     D,
@@ -55,6 +58,15 @@ def test_a_switch_in_high_precision_and_at_a_given_degree():
     assert abs(coarse(1 / 3) - 0.5) <= 10 * coarse.error
 
 
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_a_window_that_an_unknown_opens_and_shuts(offset):
+    equations = [u.diff() == 1, v.diff() == heaviside(0.125 - abs(u - offset - 0.25))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        sol = System(equations, [u(0) == offset, v(0) == 0], (0, 1)).solve()
+    assert_solves(sol[v], lambda s: np.clip(s - 0.125, 0, 0.25), 1e-7)
+
+
 def test_dry_friction_while_it_slides():
     friction = u.diff(2) + u + sign(u.diff()) / 10
     found = BVP(friction, initial(1, 0), (0, 7)).solve()
@@ -66,6 +78,7 @@ def test_dry_friction_while_it_slides():
     [
         (-u.diff(2) == dirac(x - p), [dirichlet(0), u.diff()(0) == 0.7], 0.3),
         (u.diff() == heaviside(x - p), [u(0) == 0, u(1) == 0.3], 0.7),
+        (u.diff() == dirac(x - p), [u(0) == 0, integral(u) == 0.7], 0.3),
         (u.diff() == 1, [u(0) == -0.3, p == integral(heaviside(u))], 0.7),
     ],
 )
