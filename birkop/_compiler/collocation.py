@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arithmetic import Array
+from .._cached import cached_property
 from .._fun.pieces import Pieces
 from .._spectral.element import Element
 from .._spectral.grid import gauss_grid, map_nodes, to_reference
@@ -33,10 +34,8 @@ class Collocation:
 
     def __init__(self, form: Form, mesh: Mesh, element: Element, stiffening: float = 1.0) -> None:
         self.form, self.mesh, self.element, self.stiffening = form, mesh, element, stiffening
-        self.ar, edges = element.ar, mesh.edges
-        self.half = (edges[1:] - edges[:-1]) / 2
-        self.nodes = map_nodes(element.grid.nodes, edges[:-1], edges[1:])
-        self.stretch = self.half[:, None] ** -element.derivative  # d/dx over d/ds, for each jet
+        self.ar = element.ar
+        self.half, self.nodes, self.stretch, self.shared = _geometry(element, mesh.edges)
         self.emphasis = np.ones(element.jets)
         if stiffening != 1:
             self.emphasis[element.top_jets[np.array(element.orders) > 0]] = stiffening
@@ -107,7 +106,14 @@ class Collocation:
 
     @cached_property
     def _fixed_conditions(self) -> tuple[Array, list[Term]]:
-        return evaluate_conditions(self, None)
+        form = self.form
+        if form.joins is not None or any(v.flags & n.SOURCE for v in form.conditions.residuals):
+            return evaluate_conditions(self, None)  # they depend on more, or hold users' objects
+        key = (form.conditions, form.domain, *form.jets)
+        kept = self.shared.get("conditions")
+        if kept is None or kept[0] != key:
+            kept = self.shared["conditions"] = key, evaluate_conditions(self, None)
+        return kept[1]
 
     @cached_property
     def _plain_links(self) -> Array:
@@ -120,6 +126,27 @@ class Collocation:
     @cached_property
     def entries(self) -> list[tuple[int, int]]:
         return [(i, self.form.jets[leaf]) for i, leaf in self.form.equations.entries]
+
+
+def _geometry(element: Element, edges: Array) -> tuple[Array, Array, Array, dict[str, Any]]:
+    """Half-widths, nodes, d/dx over d/ds for each jet, and room for what else depends on them.
+
+    Every solve starts with one panel, and a sweep with the same one, so those are kept.
+    """
+    if len(edges) == 2 and element.tabulated:
+        return _of_one_panel(element, *edges.tolist())
+    return _of_panels(element, edges)
+
+
+def _of_panels(element: Element, edges: Array) -> tuple[Array, Array, Array, dict[str, Any]]:
+    half = (edges[1:] - edges[:-1]) / 2
+    nodes = map_nodes(element.grid.nodes, edges[:-1], edges[1:])
+    return half, nodes, half[:, None] ** -element.derivative, {}
+
+
+@lru_cache(maxsize=16)
+def _of_one_panel(element: Element, left: float, right: float) -> Any:
+    return _of_panels(element, np.array([left, right]))
 
 
 class State(NamedTuple):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from .._arithmetic import DOUBLE, Arithmetic, Array
+from .._cached import cached_property
 from .._errors import ProblemError
 from .._fun.arguments import clip_to_domain
 from .._fun.pieces import merge_edges
@@ -23,7 +23,7 @@ from .._symbolic.domain import domain_edges
 from .._symbolic.known_deltas import refuse_at_ends
 from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
-from .._symbolic.program import Program, check_digits, constant_value
+from .._symbolic.program import Program, check_digits, constant_value, stack
 from .._symbolic.switches import find_switches
 from .joins import Joins, compile_joins
 from .residuals import read_conditions
@@ -216,6 +216,13 @@ class Form:
         if (rows < 0).any():
             raise not_solvable_for_highest()
         return dict(zip(tops, rows.tolist()))
+
+    def residuals(
+        self, ar: Arithmetic, inputs: Mapping[Node, Any], shape: tuple[int, ...]
+    ) -> Array:
+        """The equations' values. A linear solve has compiled only the program with the slopes."""
+        program = self.equations.with_slopes if self.linear else self.equations.values
+        return stack(program(ar, inputs)[: len(self.stated)], shape, ar)
 
     def forced(self, forcing: Node) -> Form:
         """The same single equation with `forcing` on its right-hand side."""

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array
+from .._cached import cached_property
 from .._spectral.element import Element
 from .._spectral.series import end_values
 
@@ -120,7 +121,15 @@ class LinearSystem:
         return sizes
 
     def row_norms(self) -> Array:
-        norms = self.spread(np.ones((self.panels, self.element.jets)))
+        coefficients, links, terms = self._magnitudes
+        norms = self.element.ar.zeros(self.size)
+        conditions, collocation, joins = self.split(norms)
+        for (equation, _), coefficient in zip(self.entries, coefficients):
+            collocation[:, equation] += coefficient
+        for term, weights in zip(self.terms, terms):
+            conditions[term.condition] += weights[0] if len(weights) == 1 else weights.sum()
+        if self.panels > 1:
+            joins[...] = links.sum(axis=(2, 3))
         if not norms.all():
             norms[norms == 0] += 1  # elimination reports an empty row
         return norms

@@ -33,25 +33,28 @@ _NOISE = 16  # epsilons of the terms; a misfit within this is their rounding
 
 class Misfit(NamedTuple):
     equations: Array  # (P, E, m)
-    conditions: Array  # (q, P): what each panel's quadrature may be off by
-    joins: Array | None  # (P - 1, J): what the limits at a break may be off by
-    singular: Array  # (P,): whether an integrand or a join is singular at an edge
-    pole: float | None  # where that costs the most
-    cells: Cells | None  # where the unknowns make narrow features
+    conditions: Array | None = None  # (q, P): what each panel's quadrature may be off by
+    joins: Array | None = None  # (P - 1, J): what the limits at a break may be off by
+    singular: Array | bool = False  # (P,): whether an integrand or a join is singular at an edge
+    pole: float | None = None  # where that costs the most
+    cells: Cells | None = None  # where the unknowns make narrow features
 
 
 def misfit(state: State) -> Misfit:
     collocation = state.collocation
     form, ar, element = collocation.form, collocation.ar, collocation.element
-    series = element.series(state.unknowns)
+    series, edges = element.series(state.unknowns), collocation.mesh.edges
     others, analysis, synthesis = _tables(element)
-    edges, jets = collocation.mesh.edges, others.to_values(series * collocation.stretch[:, :, None])
-    points = map_nodes(others.nodes, edges[:-1], edges[1:])
-    if len(edges) > 2:
-        points = off_the_edges(points, edges, ar)
-    inputs = collocation.inputs(points, jets.transpose(1, 0, 2))
-    residuals = stack(form.equations.values(ar, inputs), points.shape, ar)
+    jets = others.to_values(series * collocation.stretch[:, :, None])
+    if (points := collocation.shared.get("other nodes")) is None:
+        points = off_the_edges(map_nodes(others.nodes, edges[:-1], edges[1:]), edges, ar)
+        collocation.shared["other nodes"] = points
+    residuals = form.residuals(
+        ar, collocation.inputs(points, jets.transpose(1, 0, 2)), points.shape
+    )
     equations = (_over_epsilon(residuals, collocation) @ analysis @ synthesis).transpose(1, 0, 2)
+    if form.linear and not form.integrals and form.joins is None:
+        return Misfit(equations)
     loads, cells = hidden_loads(collocation, series)
     if loads is not None:
         equations = equations + loads

@@ -121,7 +121,8 @@ class _Rule:
         within = above[1:] == above[:-1]
         starts, ignored = self._starts(points, roots, above)
         # How far each mode has decayed since it could start; a smaller one bears a wider panel.
-        gain = np.clip((roots.real[:, 1:] + roots.real[:, :-1]) * (gaps / 2), -1e4, 1e4)
+        gain = (roots.real[:, 1:] + roots.real[:, :-1]) * (gaps / 2)
+        gain = np.minimum(np.maximum(gain, -1e4), 1e4)
         falling = roots.real < 0
         decay = np.where(
             falling,
@@ -160,8 +161,9 @@ class _Rule:
         """
         speed, gaps = np.abs(roots), points[1:] - points[:-1]
         across = np.flatnonzero(above[1:] != above[:-1])
-        firsts, lasts = np.append(0, across + 1), np.append(across, len(points) - 1)
-        turning = np.abs(np.diff(1 / roots)) * _SLOW > gaps
+        firsts, lasts = np.array([0, *(across + 1)]), np.array([*across, len(points) - 1])
+        lengths = 1 / roots
+        turning = np.abs(lengths[:, 1:] - lengths[:, :-1]) * _SLOW > gaps
         starts, ignored = np.zeros(roots.shape, bool), np.zeros(roots.shape, bool)
         starts[:, 1:] = turning
         starts[:, :-1] |= turning
@@ -223,14 +225,13 @@ def _equidistribute(points: Array, widths: Array, breaks: Array) -> Array:
     if (widths >= length).all():
         return breaks
     # Wide panels pass a fast mode on undamped, so a thinner layer needs a gentler grading.
-    growth = np.clip(
-        19 / (12 + 1.05 * math.log10(length / widths.min())), _GENTLEST_GROWTH, _GROWTH
-    )
+    growth = 19 / (12 + 1.05 * math.log10(length / widths.min()))
+    growth = min(max(growth, _GENTLEST_GROWTH), _GROWTH)
     slope = growth * points
     widths = np.minimum(widths, np.minimum.accumulate(widths - slope) + slope)
     widths = np.minimum(widths, np.minimum.accumulate((widths + slope)[::-1])[::-1] - slope)
-    gaps, above = np.diff(points), np.searchsorted(breaks, points)
-    change = np.diff(widths) / widths[:-1]
+    gaps, above = points[1:] - points[:-1], breaks.searchsorted(points)
+    change = (widths[1:] - widths[:-1]) / widths[:-1]
     change[np.abs(change) < 1e-9] = 1e-9
     shares = gaps / widths[:-1] * np.log1p(change) / change * (above[1:] == above[:-1])
     counts = np.append(0, np.cumsum(shares))
@@ -241,8 +242,10 @@ def _equidistribute(points: Array, widths: Array, breaks: Array) -> Array:
             f"the limit of {MAX_PANELS}; shorten the domain, or factor the oscillation out"
         )
     panels = np.maximum(np.ceil(np.diff(bounds) - _SPILL), 1).astype(int)
-    targets = np.interp(np.arange(panels.sum()), np.append(0, np.cumsum(panels)), bounds)
-    targets = np.delete(targets, np.cumsum(panels) - panels)
+    firsts = np.concatenate([[0], panels.cumsum()])
+    inside = np.ones(firsts[-1], bool)
+    inside[firsts[:-1]] = False
+    targets = np.interp(inside.nonzero()[0], firsts, bounds)
     cells = np.searchsorted(counts, targets, "right") - 1
     done = (targets - counts[cells]) / shares[cells]
     inner = points[cells] + gaps[cells] * np.expm1(done * np.log1p(change[cells])) / change[cells]

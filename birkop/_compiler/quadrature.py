@@ -6,12 +6,12 @@ its known factors. So an integral is right on any mesh that resolves the unknown
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array
+from .._cached import cached_property
 from .._fun.pieces import merge_edges
 from .._spectral.grid import Grid, gauss_grid, map_nodes, to_reference
 from .._spectral.series import jets_on_panels, vandermonde

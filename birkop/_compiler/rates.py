@@ -43,7 +43,10 @@ def characteristic_roots(collocation: Collocation, state: State | None, points: 
         if state is None
         else state.jets_at(points) * collocation.emphasis[:, None]
     )
-    outputs = collocation.form.equations.slopes_only(ar, collocation.inputs(points, jets))
+    equations = collocation.form.equations
+    # The program with the values is compiled already, but known data may be slow or undefined here.
+    program = equations.slopes_only if collocation.form.data else equations.with_slopes
+    outputs = program(ar, collocation.inputs(points, jets))[-len(equations.slopes) :]
     slopes = stack(outputs, points.shape, ar)
     table = np.zeros((len(element.orders), element.jets, len(points)), slopes.dtype)
     for (equation, jet), slope in zip(collocation.entries, slopes):
@@ -63,7 +66,7 @@ def characteristic_roots(collocation: Collocation, state: State | None, points: 
         c, b = highest[0].astype(complex)
         root = np.sqrt(b * b + 4 * c)
         large = (b + np.where((b.conj() * root).real < 0, -root, root)) / 2
-        roots = np.stack([large, -c / large])
+        roots = np.array([large, -c / large])
     else:
         companion = np.zeros((len(points), len(lower), len(lower)), highest.dtype)
         for row, jet in enumerate(lower):
@@ -84,4 +87,4 @@ def characteristic_roots(collocation: Collocation, state: State | None, points: 
     roots[~np.isfinite(roots)] = 0
     # A conjugate pair has one real part; rounding must not swap its members from point to point.
     order = np.argsort(roots.real + 1e-7 * roots.imag, axis=0)
-    return np.take_along_axis(roots, order, axis=0)
+    return roots[order, np.arange(len(points))]

@@ -39,7 +39,7 @@ def equation_rounding(collocation: Collocation, unknowns: Array) -> EquationRoun
         step = np.maximum(collocation.half[:, None] * 2.0**-20, np.abs(nodes) * (2 * ar.eps))
         moved = nodes - step * np.where(collocation.element.grid.nodes < 0, -1, 1)
         inputs = collocation.inputs(np.stack([nodes, moved]), jets)
-        outputs = stack(form.equations.values(ar, inputs), (2, *nodes.shape), ar)
+        outputs = form.residuals(ar, inputs, (2, *nodes.shape))
         drift = ar.to_double((outputs[:, 1] - outputs[:, 0]) * (nodes / (moved - nodes)))
         drift = _finite(drift).transpose(1, 0, 2)
     if plain:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Scalar
+from .._cached import cached_property
 from .._spectral import series
 from .._spectral.grid import gauss_grid, to_reference
 

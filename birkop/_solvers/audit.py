@@ -21,7 +21,9 @@ def audit(outcome: Outcome) -> Outcome:
     norms = collocation.ar.to_double(solver.norms)
     rows = np.zeros(system.size, found.equations.dtype)
     conditions, equations, joins = system.split(rows)
-    conditions[:], equations[...] = found.conditions.sum(axis=1), found.equations
+    equations[...] = found.equations
+    if found.conditions is not None:
+        conditions[:] = found.conditions.sum(axis=1)
     if found.joins is not None:
         joins[...] = found.joins
     response = solver.response(rows / norms)
@@ -40,7 +42,8 @@ def audit(outcome: Outcome) -> Outcome:
     for i, influence in zip(unexplained, solver.influence(functionals).T):
         of_conditions, of_equations, of_joins = system.split(influence / norms)
         blame[i] = np.abs((of_equations * found.equations).sum(axis=(1, 2)))
-        blame[i] += np.abs(of_conditions) @ found.conditions
+        if found.conditions is not None:
+            blame[i] += np.abs(of_conditions) @ found.conditions
         blame[i] += on_both_sides(np.abs(of_joins * joins).sum(axis=1))
         truncation[i] += blame[i].sum()
     seams = estimate.seams

@@ -15,7 +15,7 @@ from .audit import audit
 from .divergence import with_slow_convergence
 from .outcome import Outcome
 from .panel_sizes import Resolution, halvings
-from .singular_ends import graded_for_derivatives, with_every_row_held
+from .singular_ends import graded_for_derivatives, has_singular_end, with_every_row_held
 
 _ROUNDS = 60  # each at least halves a panel, so these span the bits of a float
 _NEAR_ROUNDING = 3  # truncation within this factor of rounding is not worth another solve
@@ -47,7 +47,7 @@ def adapt(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> O
     best = refine(step, outcome, resolution, base)
     if (audited := audit(best)) is not best:
         best = refine(audited_step, audited, resolution, base)
-    if not best.estimate.rough.any() or best.estimate.pole is not None:
+    if not has_singular_end(best) or best.estimate.pole is not None:
         return best
     bits = math.log2(10) * min(resolution.digits, resolution.ar.dps or math.inf)
     for _ in range(_GRADINGS):

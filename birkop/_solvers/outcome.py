@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arithmetic import Array
+from .._cached import cached_property
 from .._compiler.collocation import State
 from .double_lu import DirectSolver
 from .estimate import Estimate, amplification

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array
+from .._cached import cached_property
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
 from .._compiler.linear_system import LinearSystem

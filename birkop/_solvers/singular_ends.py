@@ -24,6 +24,14 @@ _STEEP = 1e-3  # a ratio of panel widths at which a solve starts to lose the der
 _CORRECTIONS = 4  # each shows the sizes of the terms better, and gains over 32 bits
 
 
+def has_singular_end(outcome: Outcome) -> bool:
+    rough = outcome.estimate.rough
+    if not rough.any():
+        return False
+    hard = outcome.state.collocation.mesh.at_breaks()
+    return bool((rough & (hard[:-1] | hard[1:])).any())
+
+
 def graded_for_derivatives(outcome: Outcome, bits: float) -> Mesh | None:
     """A mesh on which those derivatives would have `bits`; None if they have, or cannot."""
     collocation, rough = outcome.state.collocation, outcome.estimate.rough

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
+from .._cached import cached_property
 from . import nodes as n
 from .calculus import Gradient, gradients
 from .gauges import Gauges

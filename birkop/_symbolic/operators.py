@@ -95,6 +95,8 @@ class Operator(Symbolic):
             raise ProblemError(f"an operator's power must be a whole number >= 0, got {count!r}")
         if int(count) * max(self._node.order, 1) > MAX_ORDER:
             raise ProblemError(f"the power {count} is past the limit of order {MAX_ORDER}")
+        if self._node.op == "jet":  # a plain derivative, whose orders multiply
+            return Operator._of(n.jet("", tuple(k * int(count) for k in self._node.value[1])))
         return Operator._of(reduce(act, [self._node] * int(count)) if count else OPERAND)
 
     def __eq__(self, other: object) -> bool:
