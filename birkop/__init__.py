@@ -28,7 +28,7 @@ from ._progress import set_progress
 from ._spectral.lagrange import psdm
 from ._spectral.points import gauss_points, jacobi
 from ._symbolic.boundary import clamped, dirichlet, initial, neumann, periodic, robin
-from ._symbolic.expr import Constant, Unknown, pi, t, x, y, z
+from ._symbolic.expr import pi, t, x, y, z
 from ._symbolic.functionals import at, integral, jump
 from ._symbolic.functions import (
     arctan,
@@ -49,6 +49,7 @@ from ._symbolic.functions import (
     tanh,
 )
 from ._symbolic.operators import D, Dx, Dy, Dz
+from ._symbolic.unknowns import Constant, Unknown
 from ._version import __version__ as __version__
 
 __all__ = [

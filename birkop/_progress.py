@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import signal
 import sys
 import threading
 import time
@@ -50,18 +51,43 @@ class Task:
     def __init__(self, label: str, total: float | None = None) -> None:
         self.label, self.total, self.done = label, total, 0.0
         self.bar: Any = None
+        self.handler: Any = None
+        self.interrupted = False
 
     def __enter__(self) -> Task:
         self.outermost = getattr(_local, "task", None) is None
         if self.outermost:
             _local.task, self.due = self, time.monotonic() + _DELAY
+            self._watch_for_interrupts()
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         if self.outermost:
             _local.task = None
+            if self.handler is not None:
+                signal.signal(signal.SIGINT, self.handler)
             if self.bar is not None:
                 self.bar.close()
+            if self.interrupted and kind is not KeyboardInterrupt:
+                raise KeyboardInterrupt from None
+
+    def _watch_for_interrupts(self) -> None:
+        """mpmath has bare excepts, which swallow Ctrl-C; so it is noted, and raised again."""
+        if threading.current_thread() is not threading.main_thread():
+            return
+        handler = signal.getsignal(signal.SIGINT)
+        if not callable(handler):
+            return
+
+        def noting(number: int, frame: Any) -> None:
+            try:
+                handler(number, frame)
+            except KeyboardInterrupt:
+                self.interrupted = True
+                raise
+
+        self.handler = handler
+        signal.signal(signal.SIGINT, noting)
 
     def reach(self, done: float) -> None:
         """Report how much of `total` is done."""
@@ -86,5 +112,7 @@ class Task:
 def advance(note: str = "") -> None:
     """Say that the current task, if any, is alive, and what it is doing."""
     task = getattr(_local, "task", None)
+    if task is not None and task.interrupted:
+        raise KeyboardInterrupt
     if task is not None and time.monotonic() >= task.due:
         task._show(note)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, SupportsComplex, SupportsFloat, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, Protocol, SupportsComplex, SupportsFloat, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -30,4 +30,14 @@ class Condition:
     __slots__ = ()
 
 
-Conditions: TypeAlias = "Condition | Sequence[Conditions] | None"
+class SympyObject(Protocol):
+    """A SymPy expression or equation."""
+
+    @property
+    def free_symbols(self) -> Any: ...
+
+
+# With the dictionary that SymPy's dsolve takes.
+Conditions: TypeAlias = (
+    "Condition | SympyObject | Sequence[Conditions] | NDArray[Any] | Mapping[Any, Any] | None"
+)

@@ -28,6 +28,7 @@ def _sech(values: Any) -> Any:
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sech": _sech,
+    "principal": lambda values: values + 0j if np.any(np.real(values) < 0) else values,
     "erf": scipy.special.erf,
     "heaviside": lambda values: np.heaviside(values, 0.5),
 }

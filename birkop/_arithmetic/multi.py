@@ -69,6 +69,9 @@ class Multi(Arithmetic):
         context = self.context
         if isinstance(value, (np.number, np.bool_)):
             value = value.item()
+        if type(value) is float and math.isfinite(value):  # mpmath's own way can swallow Ctrl-C
+            mantissa, exponent = math.frexp(value)
+            return context.make_mpf(libmp.from_man_exp(int(mantissa * 2**53), exponent - 53))
         if isinstance(value, Fraction):
             ratio = libmp.from_rational(value.numerator, value.denominator, self.bits, "n")
             return context.make_mpf(ratio)
@@ -99,6 +102,8 @@ class Multi(Arithmetic):
     def function(self, name: str) -> Callable[..., Any]:
         if name in ("divide", "power"):
             return np.frompyfunc(getattr(self, f"_{name}"), 2, 1)
+        if name == "principal":
+            return np.frompyfunc(lambda v: self.context.mpc(v) if v.real < 0 else v, 1, 1)
         if name == "heaviside":
             return np.frompyfunc(lambda value: (self.context.sign(value) + 1) / 2, 1, 1)
         name = "ln" if name == "log" else _MPMATH_NAMES.get(name, name)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
-from .._errors import ProblemError
+from .._errors import ProblemError, warn
 from .._fun.approximate import approximate
 from .._spectral.grid import map_nodes
 from .._symbolic import nodes as n
@@ -69,6 +69,8 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
 
     def rule(node: Node) -> Node:
         count = len(node.args)
+        if node.op == "source" and node.args == VARIABLES[:dimension]:
+            _warn_if_reordered(_parameters(node.value)[:count], names)
         if node.op != "source" or count >= dimension or node.args != VARIABLES[:count]:
             return node
         own = _parameters(node.value)[:count]
@@ -88,6 +90,15 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
                 require_variables(n.VAR[node.value[1:]], names, what)
         root = require_variables(root, tangent + "".join(set(names) - set(tangent)), what)
     return require_variables(root, names, what)
+
+
+def _warn_if_reordered(parameters: list[str], names: str) -> None:
+    if parameters != list(names) and sorted(parameters) == list(names):
+        warn(
+            f"this function's arguments are named ({', '.join(parameters)}), but it is called with "
+            f"({', '.join(names)}), in that order; reorder them if the names are what you mean",
+            UserWarning,
+        )
 
 
 def _parameters(source: Any) -> list[str]:

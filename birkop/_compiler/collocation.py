@@ -15,9 +15,10 @@ from .._spectral.grid import gauss_grid, map_nodes, to_reference
 from .._spectral.series import jets_on_panels
 from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
-from .._symbolic.program import stack
+from .._symbolic.program import Program, stack
+from .._symbolic.tables import as_laws
 from .break_rows import balanced_joins, has_breaks, plain_links, require_meaning
-from .condition_rows import evaluate_conditions
+from .condition_rows import at_point, evaluate_conditions, measure_atoms
 from .form import Form
 from .linear_system import LinearSystem, Term, jumps
 from .mesh import Mesh
@@ -209,6 +210,25 @@ class State(NamedTuple):
         """Raise ProblemError if, at this solution, a delta stands where it has no meaning."""
         if has_breaks(self.collocation):
             require_meaning(self.collocation, self.collocation.element.series(self.unknowns))
+
+    def require_ranges(self) -> None:
+        """Raise or warn if, at this solution, a Fun or a table is taken outside its range."""
+        form = self.collocation.form
+        trees = form.equations.residuals + form.conditions.residuals
+        if form.linear or not any(tree.flags & n.SOURCE for tree in trees):
+            return
+        collocation, unknowns = self.in_double()
+        ar, series = collocation.ar, collocation.element.series(unknowns)
+        points = np.append(collocation.nodes, collocation.mesh.edges[[0, -1]])
+        inputs = collocation.inputs(points, State(collocation, unknowns).jets_at(points))
+        integrands = [atom.args[0] for atom in form.integrals]
+        Program(as_laws(form.equations.residuals + integrands, True))(ar, inputs)
+        values = measure_atoms(collocation, series)[0]
+        for atom in values:
+            if atom.op == "at":
+                Program(as_laws(atom.args[:1], True))(ar, at_point(collocation, atom, series))
+        checked = dict(zip(as_laws(list(values), True), values.values()))
+        Program(as_laws(form.conditions.residuals, True))(ar, checked)
 
     def numbers(self) -> Array:
         return self.unknowns[0, self.collocation.element.starts[-1] :]

@@ -24,9 +24,13 @@ from .._symbolic.known_deltas import refuse_at_ends
 from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, check_digits, constant_value, stack
-from .._symbolic.switches import find_switches
+from .._symbolic.switches import differentiated, find_switches
+from .._symbolic.tables import as_laws
 from .joins import Joins, compile_joins
 from .residuals import read_conditions
+
+_STAIRCASES = {"floor", "ceil", "ceiling", "trunc", "rint", "frac", "Mod", "fmod", "remainder"}
+_STAIRCASES |= {"floor_divide", "copysign", "signbit"}
 
 
 class Form:
@@ -45,8 +49,8 @@ class Form:
         What the conditions may depend on.
     moving : dict, optional
         For points at which something jumps, the displacement of each, in an unknown number.
-    numbers : list of str
-        Unknown numbers that come before any others, in this order.
+    numbers, names : list of str
+        Unknown numbers and functions that come before any others, in this order.
 
     Attributes
     ----------
@@ -72,12 +76,19 @@ class Form:
         variables: str = "",
         moving: Mapping[Node, Node] | None = None,
         numbers: Sequence[str] = (),
+        names: Sequence[str] = (),
     ) -> None:
         self.stated = [require_variables(node, "x", "the equation") for node in stated]
+        self.stated = self.stated if variables else as_laws(self.stated)
         self.bc, self.domain, self.least_order = bc, domain, least_order
+        _require_no_hidden_jump(self.stated)
         self.equations, self.orders, found = _tabulate(self.stated, least_order)
+        self.orders = {
+            name: self.orders[name] for name in names if name in self.orders
+        } | self.orders
         constants = {n.make("const", (), name): None for name in numbers} | found
         residuals = read_conditions(bc, self.orders, (domain[0], domain[-1]), variables)
+        residuals = residuals if variables else as_laws(residuals)
         self.interfaces, self.moving = [v for v in residuals if v.flags & n.JUMP], moving or {}
         if self.interfaces:
             residuals = [residual for residual in residuals if not residual.flags & n.JUMP]
@@ -254,7 +265,16 @@ class Form:
             if isinstance(node.value, CallableSource) and node.args == (n.VAR["x"],)
         }
         stated = rewrite(self.stated, n.OPAQUE, lambda node: series.get(node, node))
-        form = Form(stated, self.bc, self.domain, self.least_order, "", self.moving, self.numbers)
+        form = Form(
+            stated,
+            self.bc,
+            self.domain,
+            self.least_order,
+            "",
+            self.moving,
+            self.numbers,
+            list(self.orders),
+        )
         return form, edges
 
     @property
@@ -299,6 +319,16 @@ class Form:
     def switches(self) -> list[Node]:
         """Known functions whose breaks matter, even if differentiating left no trace of them."""
         return [step for join in self.joins.every for step in join.steps] if self.joins else []
+
+
+def _require_no_hidden_jump(stated: list[Node]) -> None:
+    """The delta in the derivative of such a function would have no place to stand."""
+    for node in n.postorder(differentiated([v for v in stated if v.flags & n.BENT])):
+        if node.op == "source" and node.flags & n.UNKNOWN and node.value.name in _STAIRCASES:
+            raise ProblemError(
+                f"the derivative of {node.value.name} of an unknown is not supported; write its "
+                "steps with heaviside or piecewise"
+            )
 
 
 def not_solvable_for_highest() -> ProblemError:

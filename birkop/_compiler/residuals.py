@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
+
+import numpy as np
 
 from .._errors import ProblemError
 from .._symbolic import nodes as n
 from .._symbolic.boundary import Boundary
-from .._symbolic.calculus import act, expand, require_variables
+from .._symbolic.calculus import act, expand, require_variables, substitute
 from .._symbolic.deltas import hides_delta
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.functionals import Functional
 from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
+from .._symbolic.sympy_equations import from_dsolve, initial_conditions
 
 
 def read_equation(equation: Any) -> Node:
     """The residual of `lhs == rhs`, or of an expression that is to vanish."""
     if isinstance(equation, bool):
-        raise ProblemError("an operator takes no ==; give the right-hand side to solve(f)")
+        raise ProblemError(
+            "an operator takes no ==; give the right-hand side to solve(f). In SymPy, write "
+            "Eq(lhs, rhs)"
+        )
     if not isinstance(equation, (Equation, Expr)):
         raise ProblemError(
             "an equation is an expression in unknowns, such as u.diff(2) + exp(u) or "
@@ -35,11 +41,22 @@ def read_equation(equation: Any) -> Node:
 
 
 def flatten(bc: Any) -> Iterator[Any]:
-    if isinstance(bc, (list, tuple)):
+    """The equations or conditions in nested lists, arrays and dictionaries, in birkop's terms."""
+    if isinstance(bc, np.ndarray):
+        if bc.dtype != object:
+            raise ProblemError(
+                "NumPy's == on arrays gives truth values, not equations; write the difference of "
+                "the two sides, as in dy - A @ y, or a list of equations"
+            )
+        for item in bc.flat:  # an entry that is an expression is to vanish
+            yield from flatten(item == 0 if isinstance(item, (Expr, Functional)) else item)
+    elif isinstance(bc, Mapping):
+        yield from initial_conditions(bc)
+    elif isinstance(bc, (list, tuple, Iterator)) or getattr(bc, "is_Matrix", False):
         for item in bc:
             yield from flatten(item)
     elif bc is not None:
-        yield bc
+        yield from_dsolve(bc)
 
 
 def read_conditions(
@@ -49,7 +66,7 @@ def read_conditions(
 
     Data may depend on `variables`. A function of x given in a shorthand is taken at its end.
     """
-    residuals = []
+    residuals, names = [], set[str]()
     for item in flatten(bc):
         if isinstance(item, Boundary):
             found = list(_shorthand(item, orders, ends, variables))
@@ -64,6 +81,16 @@ def read_conditions(
             if callable(item) and hasattr(item, "__name__"):
                 hint = f"call it, as in {item.__name__}(...)"
             raise ProblemError(f"{item!r} in bc is not a condition; {hint}")
+        names |= (
+            {v.value[0] for v in n.postorder(found) if v.op == "jet"}
+            if "" in orders and not isinstance(item, Boundary)
+            else set()
+        )
+        if len(names - {""}) > 1 and len(orders) == 1:
+            raise ProblemError(
+                f"the conditions name {' and '.join(sorted(names - {''}))}, but an operator has "
+                "one unknown; use one name, or a System"
+            )
         residuals += [_checked(node, item, orders, variables) for node in found]
     return residuals
 
@@ -80,6 +107,10 @@ def _checked(node: Node, item: Any, orders: dict[str, int], variables: str) -> N
                 f"such as {next(iter(orders))}(0) == 1"
             )
         node = act(node, n.jet(next(iter(orders))))
+    if list(orders) == [""]:  # an operator's unknown has no name, and so goes by any one
+        named = {v for v in n.postorder([node]) if v.op == "jet" and v.value[0]}
+        if len({jet.value[0] for jet in named}) == 1:
+            node = substitute(node, {jet: n.jet("", jet.value[1]) for jet in named})
     if hides_delta(node):  # which expanding would drop, along with its x
         require_variables(node, variables.replace("x", ""), "a condition")
     return require_variables(expand(node), variables, "a condition")

@@ -50,6 +50,11 @@ def eigs(form: Form, k: Any, sigma: Any, mass: Any, size: Any, dps: Any) -> tupl
     k = whole_number(k, "k", 1, MAX_EIGENVALUES)
     options = driver.Options.read(form, size, "chebyshev", None, dps)
     ar = options.ar
+    if isinstance(sigma, str):
+        raise ProblemError(
+            f"sigma is a number, and eigs returns the values nearest to it; got {sigma!r}. For one "
+            "end of the spectrum, give a sigma beyond that end"
+        )
     target = complex(constant_value(known(sigma, "sigma", ""), ar.shadow))
     target = target if target.imag else target.real
     weight = mass._node if isinstance(mass, Operator) else n.mul(known(mass, "mass"), n.OPERAND)

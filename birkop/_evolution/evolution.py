@@ -9,13 +9,17 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array
 from .._compiler.residuals import flatten
 from .._errors import ProblemError
+from .._fun.arguments import is_quantity, without_unit
 from .._fun.fun import Fun
 from .._limits import MAX_EVOLUTION_N, MAX_STEPS, tolerance, whole_number
-from .._symbolic.convert import known
-from .._symbolic.display import Statement
+from .._symbolic.applied import applied
+from .._symbolic.calculus import substitute
+from .._symbolic.convert import check_symbols, known
+from .._symbolic.display import Statement, TimeDerivative
 from .._symbolic.domain import read_domain
 from .._symbolic.expr import Expr
 from .._symbolic.known_deltas import without_deltas
+from .._symbolic.nodes import VAR
 from .._symbolic.operators import Operator
 from .._types import (
     Condition,
@@ -63,6 +67,18 @@ class Evolution:
         self._op, self._bc = op, tuple(flatten(bc))
         self._rate = Rate(op, self._bc, read_domain(domain))
 
+    def __call__(self, w: Fun, t: Real = 0) -> Fun:
+        """The right-hand side at a function, and at a time.
+
+        Examples
+        --------
+        >>> from birkop import D, Evolution, Fun, dirichlet, x
+        >>> print(f"{Evolution(D**2, dirichlet(0))(Fun(x**3))(0.5):.10f}")
+        3.0000000000
+        """
+        rate = substitute(self._rate.stated, {VAR["t"]: known(t, "t", "")})
+        return applied(rate, {self._rate.name: w}, self._rate.domain)
+
     @property
     def op(self) -> Expr | Operator:
         """The right-hand side, as given."""
@@ -92,7 +108,7 @@ class Evolution:
     def _statement(self) -> Statement:
         rate, name = self._rate, self._rate.name or "u"
         conditions, orders = rate.shown(self._bc), {rate.name: rate.order}
-        equation = (f"{name}_t", rate.stated)
+        equation = (TimeDerivative(name), rate.stated)
         return Statement("Evolution", [equation], conditions, [rate.domain], name, orders, True)
 
     def solve(
@@ -155,6 +171,7 @@ class Evolution:
         outputs, accuracy, name = _read_times(times), tolerance(tol), _read_scheme(scheme, dt)
         n = None if n is None else whole_number(n, "n", 2, MAX_EVOLUTION_N, " for an Evolution")
         step = None if dt is None else _read_step(dt, outputs[-1])
+        check_symbols(self._op, u0)
         remedy = "use a narrow pulse of the same area"
         initial = known(u0, "the initial data")
         initial = without_deltas(initial, self._rate.edges, DOUBLE, "u0", remedy)
@@ -168,7 +185,8 @@ class Evolution:
 
 
 def _read_times(times: Any) -> Array:
-    if isinstance(times, (list, tuple, range)) or isinstance(times, np.ndarray) and times.ndim:
+    times = without_unit(times) if is_quantity(times) else times
+    if isinstance(times, (list, tuple, range)) or getattr(times, "ndim", 0) > 0:
         values = np.array([read_time(time, "each of times") for time in times])
     else:
         end = read_time(times, "times")

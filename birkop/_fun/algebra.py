@@ -10,7 +10,7 @@ import numpy as np
 from .._arithmetic import Arithmetic, Array, Scalar
 from .._errors import ProblemError
 from .._spectral.grid import gauss_grid, to_reference
-from .._spectral.series import deflate, end_values, pad
+from .._spectral.series import deflate, pad
 from .pieces import Pieces, merge_edges, spacing
 from .roots import noise_level, roots, zeros
 from .subdivide import Target
@@ -19,7 +19,6 @@ _SAME_END = 4  # spacings of floats; domains that differ by less are one but for
 _SIGN_MARGIN = 4  # a piece must stand this far above the noise to have a sign
 # Noise levels per coefficient. Generous, since a numerator is often a derivative.
 _COMMON_ROOT_NOISE = 32
-_STEEP = 30  # an operand this large can give a function of it features between the nodes
 _MOST_CENTRES = 200  # places to probe around; bounds the cost for an operand that oscillates
 
 
@@ -161,7 +160,6 @@ def composition(
         breaks = merge_edges(breaks, found, ar)
     # Narrow features of the result lie where an operand is zero, largest or smallest.
     shadow = operands[-1].converted(ar.shadow)
-    steep = np.abs(np.stack(end_values(shadow.coef))).max() + shadow.bounds.max() > _STEEP
     centres = np.concatenate(
         [ar.to_double(found), roots(shadow.derivative()), shadow.edges[[0, -1]]]
     )
@@ -179,7 +177,7 @@ def composition(
             moved = function(working, *values, last(points) + last.bounds[rows] * (4 * working.eps))
             return np.abs(moved - sample(points, working)) / (4 * working.eps)
 
-    probes = graded_points(centres[: _MOST_CENTRES * int(steep)], float(edges[0]), float(edges[-1]))
+    probes = graded_points(centres[:_MOST_CENTRES], float(edges[0]), float(edges[-1]))
     target = Target(sample, breaks, ar.to_double(edges), probes, opaque, name="the result")
     return replace(target, terms=terms if ar.dps and rough_at_roots else None), ar
 

@@ -8,14 +8,32 @@ from typing import Any
 import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array
-from .._errors import ProblemError
+from .._errors import ProblemError, warn
 from .language_hook import reader
 
 END_SLACK = 4 * DOUBLE.eps  # relative; a point that rounding put past an end is still inside
 
 
+def is_quantity(value: Any) -> bool:
+    """Whether this carries a unit, as pint's and astropy's quantities do."""
+    return hasattr(type(value), "to") and hasattr(
+        value, "units" if hasattr(value, "magnitude") else "unit"
+    )
+
+
+def without_unit(quantity: Any) -> Any:
+    pint = hasattr(quantity, "magnitude")
+    warn(
+        f"birkop has no units, so it drops {quantity.units if pint else quantity.unit} from a "
+        "quantity. Convert all quantities to one system, and pass their magnitudes",
+        UserWarning,
+    )
+    return quantity.magnitude if pint else quantity.value
+
+
 def as_given(points: Any, exact: bool) -> Array:
     """An array in which a constant expression is still itself: NumPy would make it a float."""
+    points = without_unit(points) if is_quantity(points) else points
     if hasattr(points, "_node"):
         return np.fromiter([points], object).reshape(())
     return np.asarray(points, object if exact else None)

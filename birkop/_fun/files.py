@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import os
 import shutil
@@ -21,6 +22,8 @@ def write_text(path: FilePath, text: str) -> None:
         raise ProblemError(f"{path} would pass the limit of {MAX_BYTES} bytes; save it in parts")
     if target.exists() and not target.is_file():
         raise ProblemError(f"cannot save to {path}, which is not an ordinary file; name a file")
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise PermissionError(errno.EACCES, "the file is read-only", os.fspath(path))
     draft = target.with_name(f".birkop-{os.urandom(8).hex()}.tmp")
     try:
         with open(draft, "xb") as file:
@@ -61,4 +64,6 @@ def read_text(path: FilePath) -> str:
 def _checked(path: Any) -> Path:
     if not isinstance(path, (str, os.PathLike)):
         raise ProblemError(f"path must be a string or a Path, got {type(path).__name__}")
-    return Path(os.fsdecode(path)).expanduser()
+    return Path(
+        os.path.expanduser(os.fsdecode(path))
+    )  # which leaves ~name alone, if no user has it

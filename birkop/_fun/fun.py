@@ -91,7 +91,8 @@ class Fun(Operations, Output):
         ----------
         s : number, str or array_like
             A float is its binary value and a string is the decimal. At a jump the value is that on
-            the right. An expression such as `x` or `1 - x` gives the composed expression.
+            the right. An expression such as `x` or `1 - x` gives the composed expression, and a
+            Fun the composed Fun.
         extrapolate : bool
             Continue the outer pieces beyond the domain, instead of raising ValueError.
 
@@ -103,6 +104,8 @@ class Fun(Operations, Output):
         """
         if getattr(s, "_varies", False):
             return s._inside(self)  # type: ignore[union-attr]
+        if isinstance(s, Fun):
+            return s._wrap(s._approximation(self(reader().expression(s))))
         pieces = self._pieces
         points = read_points(s, pieces.ar)
         if not extrapolate:

@@ -23,6 +23,9 @@ class Reader(Protocol):
     def is_function(self, value: Any) -> bool:
         """Whether `value` is a known function of x, as opposed to an operator or an unknown."""
 
+    def expression(self, function: Any) -> Any:
+        """A known function of x, as an expression."""
+
     def product(self, first: Any, second: Any, divide: bool) -> Any:
         """The product or quotient of two known functions, unevaluated."""
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import mpmath
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array
-from .._errors import AccuracyWarning, ConvergenceError, PrecisionError, ProblemError, warn
+from .._errors import AccuracyWarning, ConvergenceError, ProblemError, warn
 from .._limits import HALF_THE_DIGITS, NO_DIGIT
+from .._progress import Task
 from .._types import (
     Known,
 )
@@ -32,6 +33,7 @@ ARITHMETIC_UFUNCS: dict[str, Callable[..., Any]] = {
     "divide": operator.truediv,
     "true_divide": operator.truediv,
     "power": operator.pow,
+    "bitwise_xor": operator.xor,
     "negative": operator.neg,
     "positive": operator.pos,
 }
@@ -45,6 +47,19 @@ _OPERATORS: dict[str, Callable[..., Any]] = ARITHMETIC_UFUNCS | {
     "minimum": lambda u, v: (u + v - _gap(u, v)) / 2,
     "exp2": lambda u: 2**u,
 }
+NOT_A_POWER = "write powers with **, not ^"
+_MEAN = "u.integrate() for its integral, which over the length of the domain is its mean"
+# What to write for the methods and functions that NumPy's and Chebfun's users reach for.
+_INSTEAD = dict.fromkeys(("sum", "mean", "average", "trapz", "trapezoid", "integral"), _MEAN)
+_INSTEAD |= dict.fromkeys(("cumsum", "integ"), "u.antiderivative()")
+_INSTEAD |= dict.fromkeys(("diff", "gradient", "deriv", "derivative"), "u.diff()")
+_INSTEAD |= {name: f"u.{name}()" for name in ("max", "min", "argmax", "argmin", "norm")}
+_INSTEAD |= {"amax": "u.max()", "amin": "u.min()", "coeffs": "u.coef", "sol": "u(s)"}
+_INSTEAD |= dict.fromkeys(
+    ("std", "var", "median", "prod", "cumprod", "ptp", "sort", "percentile", "quantile", "x", "y"),
+    "u(np.linspace(a, b, 1000)) for samples to work with",
+)
+_INSTEAD |= {f"nan{name}": advice for name, advice in _INSTEAD.items()}
 _ROUGH_AT_ROOTS = {"sqrt", "log", "sign", "heaviside", "abs"}
 _ELEMENTARY = {"exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "arctan", "erf"}
 _IN_MPMATH = {"arcsin", "arccos", "arcsinh", "arccosh", "arctanh", "log10", "log1p", "expm1"}
@@ -64,7 +79,8 @@ class Operations:
     @classmethod
     def _resolve(cls, target: Target, ar: Arithmetic) -> Pieces:
         """Adaptive construction, which says so when it falls short."""
-        pieces, error, where = approximate(target, ar)
+        with Task("Fun"):
+            pieces, error, where = approximate(target, ar)
         if error > (ar.number(10) ** -ar.dps if ar.dps else HALF_THE_DIGITS):
             size = mpmath.nstr(mpmath.mpf(error), 2)
             message = (
@@ -113,6 +129,26 @@ class Operations:
             return self._compose(_near_zero(name, pieces), [pieces], True)
         rough = name in _ROUGH_AT_ROOTS
         return self._compose(lambda ar, u: ar.function(name)(u), [pieces], rough)
+
+    def __xor__(self, other: Any) -> Any:
+        raise TypeError(NOT_A_POWER)
+
+    __rxor__ = __xor__
+
+    if not TYPE_CHECKING:  # a type checker should still reject any other name
+
+        def __getattr__(self, name):
+            advice = f"; write {_INSTEAD[name]}" if name in _INSTEAD else ""
+            raise AttributeError(f"a Fun has no {name!r}{advice}", name=name, obj=self)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        name = function.__name__
+        if name in _INSTEAD:
+            raise TypeError(f"np.{name} does not apply to a Fun; write {_INSTEAD[name]}")
+        if name in ("clip", "sinc", "interp", "angle") and args[0] is self:
+            composed = function(reader().expression(self), *args[1:], **options)
+            return self._wrap(self._approximation(composed))
+        return function._implementation(*args, **options)
 
     def __pos__(self: _F) -> _F:
         return self
@@ -231,10 +267,8 @@ class Operations:
             return self._apply(name)
         operands = [v._pieces for v in inputs if isinstance(v, Operations)]
         if all(operand.ar.dps for operand in operands) and name not in _IN_MPMATH:
-            raise PrecisionError(
-                f"{name} works in double precision only; write Fun(lambda s: ..., dps=) with "
-                "mpmath's functions instead"
-            )
+            trees = [reader().expression(v) if isinstance(v, Operations) else v for v in inputs]
+            return self._wrap(self._approximation(ufunc(*trees)))
 
         def function(ar: Arithmetic, *values: Array) -> Array:
             given = iter(values)

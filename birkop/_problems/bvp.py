@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from .._arithmetic import DOUBLE, Array
+from .._compiler.complex_parts import check_counts
 from .._compiler.form import Form
 from .._compiler.residuals import flatten, read_equation
 from .._eigen import eigenproblem
@@ -17,12 +18,14 @@ from .._paper.basis import Basis
 from .._paper.discretization import Discretization, read_method
 from .._solvers import driver, free_constant
 from .._spectral.points import PointsOption
-from .._symbolic.convert import known
+from .._symbolic.applied import applied
+from .._symbolic.convert import check_symbols, known
 from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.nodes import ZERO, Node, add
 from .._symbolic.operators import Operator
+from .._symbolic.sympy_equations import from_dsolve
 from .._types import (
     Condition,
     Conditions,
@@ -31,6 +34,7 @@ from .._types import (
     Method,
     Number,
     Real,
+    SympyObject,
 )
 from . import verification
 from .explanation import explain
@@ -45,7 +49,7 @@ class BVP:
     ----------
     op : operator or expression
         A linear operator such as `D**2 - x*D - 1`, or an expression in one `Unknown`, which may be
-        nonlinear.
+        nonlinear. A SymPy equation, as `dsolve` takes it, will do.
     bc : condition or list of conditions
         As many as the order. If the operator and those conditions leave a constant free, as in
         Neumann's problem, one more may fix it.
@@ -63,9 +67,13 @@ class BVP:
     __module__ = "birkop"
 
     def __init__(
-        self, op: Operator | Expr | Equation, bc: Conditions = (), domain: Domain = (-1, 1)
+        self,
+        op: Operator | Expr | Equation | SympyObject,
+        bc: Conditions = (),
+        domain: Domain = (-1, 1),
     ) -> None:
-        residual = op._node if isinstance(op, Operator) else read_equation(op)
+        stated = from_dsolve(op)
+        residual = stated._node if isinstance(stated, Operator) else read_equation(stated)
         form = Form([residual], tuple(flatten(bc)), read_domain(domain))
         if len(form.orders) > 1 or form.numbers:
             names = ", ".join(
@@ -77,8 +85,8 @@ class BVP:
             )
         self._surplus = free_constant.fixes_a_free_constant(form)
         if not self._surplus:
-            form.check_counts()
-        self._op, self._form = op, form
+            check_counts(form)
+        self._given, self._op, self._form = op, stated, form
 
     def __repr__(self) -> str:
         return self._statement().text()
@@ -95,10 +103,23 @@ class BVP:
         equation = (left, add(right, forcing) if isinstance(forcing, Node) else forcing)
         return Statement("BVP", [equation], form.bc, [form.domain], name, form.orders)
 
+    def __call__(self, w: Fun) -> Fun:
+        """The left side at a function, less the right side if the problem is an equation.
+
+        Examples
+        --------
+        >>> from birkop import BVP, Unknown, dirichlet, x
+        >>> u = Unknown("u")
+        >>> L = BVP(u.diff(2) - u**3, bc=dirichlet(0, 0))
+        >>> print(f"{L(L.solve(x))(0.5):.10f}")
+        0.5000000000
+        """
+        return applied(self._form.stated[0], dict.fromkeys(self._form.orders, w), self._form.domain)
+
     @property
     def op(self) -> Any:
         """The operator or expression, as given."""
-        return self._op
+        return self._given
 
     @property
     def bc(self) -> tuple[Condition, ...]:
@@ -170,6 +191,7 @@ class BVP:
         0.367879441171 True
         """
         options = driver.Options.read(self._form, n, points, tol, dps)
+        check_symbols(self._op, *self._form.bc, f)
         form = self._form.forced(known(f, "the right-hand side"))
         start = read_guess(guess, form)
         comparison = _read_method(method, n) != "birkhoff"
@@ -344,6 +366,7 @@ class BVP:
         >>> values.round(12)
         array([1., 4., 9.])
         """
+        check_symbols(self._op, *self._form.bc, mass)
         return eigenproblem.eigs(self._form, k, sigma, mass, n, dps)
 
 

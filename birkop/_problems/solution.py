@@ -15,7 +15,7 @@ from .._fun.pieces import Pieces
 from .._fun.thumbnail import thumbnail
 from .._html import MOST_ROWS, table
 from .._solvers import driver
-from .._symbolic.expr import Constant, Unknown
+from .._symbolic.unknowns import Constant, Unknown
 
 
 class Solution(Mapping[str, Any]):

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
+
+from numpy.typing import NDArray
 
 from .._arithmetic import DOUBLE
+from .._compiler.complex_parts import check_counts
 from .._compiler.form import Form
 from .._compiler.residuals import flatten, read_equation
 from .._errors import ProblemError
+from .._fun.fun import Fun
 from .._solvers import driver
 from .._spectral.points import PointsOption
+from .._symbolic.applied import applied
+from .._symbolic.convert import check_symbols
 from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
 from .._symbolic.expr import Equation, Expr
@@ -21,6 +28,7 @@ from .._types import (
     Domain,
     Known,
     Real,
+    SympyObject,
 )
 from .explanation import explain
 from .guess_option import Guesses, read_guess
@@ -53,7 +61,7 @@ class System:
 
     def __init__(
         self,
-        equations: Expr | Equation | Sequence[Symbolic],
+        equations: Expr | Equation | SympyObject | Sequence[Symbolic | SympyObject] | NDArray[Any],
         bc: Conditions = (),
         domain: Domain = (-1, 1),
     ) -> None:
@@ -62,7 +70,8 @@ class System:
             raise ProblemError("a System needs at least one equation")
         residuals = [read_equation(equation) for equation in self._equations]
         self._form = Form(residuals, tuple(flatten(bc)), read_domain(domain))
-        self._form.check_counts()
+        check_counts(self._form)
+        check_symbols(*self._equations, *self._form.bc)
 
     def __repr__(self) -> str:
         return self._statement().text()
@@ -74,6 +83,22 @@ class System:
         form, equations = self._form, [sides(equation) for equation in self._equations]
         name = next(iter(form.orders))
         return Statement("System", equations, form.bc, [form.domain], name, form.orders)
+
+    def __call__(self, values: Mapping[Any, Known]) -> list[Fun]:
+        """Each equation's left side less its right, at these values of the unknowns.
+
+        Examples
+        --------
+        >>> from birkop import System, Unknown, x
+        >>> u, v = Unknown("u"), Unknown("v")
+        >>> S = System([u.diff() == v, v.diff() == 0], bc=[u(0) == 0, u(1) == 2])
+        >>> print([round(float(residual(1)), 12) for residual in S({u: x**2, v: x})])
+        [1.0, 1.0]
+        """
+        if not isinstance(values, Mapping):
+            raise ProblemError("a System is taken at a solution, or a mapping such as {u: w}")
+        named: dict[Any, Any] = {getattr(key, "name", key): value for key, value in values.items()}
+        return [applied(tree, named, self._form.domain) for tree in self._form.stated]
 
     @property
     def equations(self) -> tuple[Expr | Equation, ...]:

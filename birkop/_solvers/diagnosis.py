@@ -6,9 +6,9 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, SingularMatrix
 from .._compiler.collocation import State
+from .._compiler.complex_parts import is_not_analytic
 from .._errors import ProblemError
 from .._symbolic import nodes as n
-from .._symbolic.calculus import NOT_ANALYTIC
 from .._symbolic.program import Program
 from .double_lu import DirectSolver
 from .estimate import amplification
@@ -21,15 +21,11 @@ _NEAR_ZERO = 1e-3  # of its size: the base of a root has come down to where it h
 
 
 def require_analytic(state: State) -> None:
-    form = state.collocation.form
-    trees = form.equations.residuals + form.conditions.residuals
-    if state.collocation.ar.is_complex(state.unknowns) and any(
-        node.op == "call" and node.value in NOT_ANALYTIC and node.flags & n.UNKNOWN
-        for node in n.postorder(trees)
-    ):
+    """A problem that shows itself complex at the outset is solved for its parts, and passes."""
+    if state.collocation.ar.is_complex(state.unknowns) and is_not_analytic(state.collocation.form):
         raise ProblemError(
-            "abs, conj, real and imag of a complex unknown are not supported; write a System for "
-            "its real and imaginary parts"
+            "this problem takes abs, conj, real or imag of an unknown, and has turned out to be "
+            "complex; give a complex guess, such as guess=0j"
         )
 
 

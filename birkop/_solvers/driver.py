@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array, SingularMatrix, arithmetic
 from .._compiler.collocation import Collocation, State
+from .._compiler.complex_parts import guess_in_parts, in_parts, needs_parts
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh
 from .._errors import ConvergenceError, IllPosedError
@@ -81,6 +82,8 @@ def collocate(form: Form, n: int, points: Any, ar: Arithmetic) -> Collocation:
 
 def solve(form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], _R]) -> _R:
     """Solve, and return `wrap` of the answer. An exception's `last` is wrapped alike."""
+    if needs_parts(form, guess):
+        return solve(in_parts(form), options, guess_in_parts(guess), lambda v: wrap(_joined(v)))
     with np.errstate(all="ignore"), Task("solve"):
         try:
             if options.n is not None:
@@ -90,6 +93,7 @@ def solve(form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], _
             raise _not_reached(halted, wrap) from None
         except Stalled as stalled:
             raise _not_converged(stalled, bool(guess), wrap) from None
+        outcome.state.require_ranges()
         result = wrap(_answer(outcome))
         judge(outcome, options.tol, lambda: result)
     return result
@@ -97,6 +101,8 @@ def solve(form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], _
 
 def automatic(form: Form, options: Options, guess: Guess) -> Outcome:
     """The best outcome with automatic resolution. Raises Stalled."""
+    if needs_parts(form, guess):
+        form, guess = in_parts(form), guess_in_parts(guess)
     try:
         return solve_automatically(form, options.ar, options.tol, options.points, guess)
     except SingularMatrix:
@@ -115,6 +121,23 @@ def _answer(outcome: Outcome) -> Answer:
     functions = [Fun._wrap(p, error, info) for p, error in zip(state.functions(chop=True), errors)]
     own = state.collocation.form.stated_numbers
     return Answer(functions, state.numbers()[:own], lambda: errors[len(functions) :][:own])
+
+
+def _joined(parts: Answer) -> Answer:
+    """Complex unknowns, from their real and imaginary parts in turn."""
+
+    def function(real: Fun, imag: Fun) -> Fun:
+        pieces = algebra.add(real._pieces, imag._pieces.with_coef(imag._pieces.coef * 1j))
+        ar, deferred = pieces.ar, callable(real._error)
+
+        def error() -> Any:
+            return ar.array(real.error + imag.error)[()]
+
+        return Fun._wrap(pieces, error if deferred else error(), real.info)
+
+    functions = list(map(function, parts.functions[::2], parts.functions[1::2]))
+    numbers = parts.numbers[::2] + parts.numbers[1::2] * 1j
+    return Answer(functions, numbers, lambda: parts.number_errors().reshape(-1, 2).sum(axis=1))
 
 
 def _iterate(state: State) -> Answer:
@@ -158,6 +181,7 @@ def _solve_at_degree(
         raise ill_posed(options.ar, f" with n = {options.n}") from None
     if not options.ar.isfinite(state.unknowns).all():
         raise ill_posed(options.ar, f" with n = {options.n}")
+    state.require_ranges()
     suspect = suspect or not state.unknowns.any()
     return measured(form, options, state.functions(chop=False), state.numbers(), info, suspect)
 

@@ -15,6 +15,7 @@ from .._arithmetic import DOUBLE, Arithmetic, Array, SingularMatrix
 from .._compiler.collocation import State
 from .._compiler.crossings import (
     Crossings,
+    bend_shifts,
     ends_on_a_switch,
     find_crossings,
     frozen_form,
@@ -37,7 +38,8 @@ _MOST_CROSSINGS = 100  # each is one more unknown on every panel
 _MOST_ROWS = 1000  # of a dense least-squares problem
 _MOVES, _PATTERNS = 40, 4  # solves with one pattern of signs, and patterns from one start
 _NEW_CROSSINGS = 2  # that may appear; ever more are the sign of a solution that stays on the switch
-_REACH = 0.45  # of the gap to a neighbour: how far a crossing moves at once
+_REACH = 0.6  # of the gap between two crossings: how much of it may close at once
+_BEND_MARGIN = 1e-2  # times the root of the tolerance: a misplaced kink whose cost is negligible
 _CLEAR = 0.2  # of that gap: edges of a guess that are nearer to a crossing are left out
 _BLOCKED = 6  # moves in a row that the reach cuts short: the crossing wants to vanish
 _SETTLED = 4  # times its error: a displacement that is only noise
@@ -144,9 +146,9 @@ def _solve_frozen(frozen: Form, ar: Arithmetic, tol: Any, guess: Guess, solve: S
 def _settle(form: Form, state: State, ar: Arithmetic, tol: Any, solve: Solve) -> Outcome:
     """Move the crossings of `state` until they stay, and are those of the solution."""
     crossings, length = find_crossings(form, state), np.ptp(state.collocation.mesh.edges)
-    most = len(crossings.points) + _NEW_CROSSINGS
+    most = crossings.displaced.sum() + _NEW_CROSSINGS
     for _ in range(_PATTERNS):
-        if len(crossings.points) > _MOST_CROSSINGS:
+        if crossings.displaced.sum() > _MOST_CROSSINGS:
             raise Stalled(f"there are over {_MOST_CROSSINGS} crossings, which is the limit", state)
         for precision in dict.fromkeys([DOUBLE, ar]):
             outcome, crossings, slack = _move(form, state, crossings, precision, tol, solve)
@@ -157,7 +159,7 @@ def _settle(form: Form, state: State, ar: Arithmetic, tol: Any, solve: Solve) ->
         else:
             outcome.state.require_meaning()
             return outcome
-        if len(found.points) > most:
+        if found.displaced.sum() > most:
             break
         crossings = found
     raise Stalled("the crossings do not settle", state)
@@ -168,9 +170,9 @@ def _move(
 ) -> tuple[Outcome, Crossings, float]:
     """The last outcome and its crossings, and how well those are known; -inf if they still move."""
     ends, blocked = state.collocation.mesh.edges[[0, -1]], 0
-    free = np.array([owner is not None for owner in crossings.owners], bool)
+    free, near_enough = crossings.displaced, _BEND_MARGIN * ar.number(tol or ar.eps) ** 0.5
     guess = {name: _thinned(pieces, crossings.points) for name, pieces in as_guess(state).items()}
-    crossings = crossings.moved(ar.array(crossings.points))
+    crossings = crossings.moved(crossings.points, ar)
     for _ in range(_MOVES):
         old = np.insert(ends, 1, ar.to_double(crossings.points))
         gaps = np.diff(old)
@@ -182,22 +184,29 @@ def _move(
         guess = {name: guess[name] for name in [*form.orders, *form.numbers]}
         ones = {name: Pieces(ends, np.ones((1, 1)), DOUBLE) for name in frozen.numbers}
         outcome = _solve_frozen(frozen, ar, tol, ones | guess, solve)
-        shifts, errors, own = ar.zeros(len(free)), ar.zeros(len(free)), len(form.numbers)
+        shifts, own = bend_shifts(form, crossings, outcome.state), len(form.numbers)
+        errors = ar.array(units) * near_enough
         shifts[free] = np.array([q.real - 1 for q in outcome.state.numbers()[own:]]) * units[free]
         errors[free] = outcome.errors[len(form.orders) + own :] * units[free]
         errors = (errors + np.abs(crossings.points) * ar.eps) * _SETTLED
         if (np.abs(shifts) <= errors).all():
             return outcome, crossings, float(errors.max(initial=0)) * _SETTLED
-        allowed = np.clip(shifts, -_REACH * gaps[:-1], _REACH * gaps[1:])
+        allowed = _in_order(shifts, old)
         blocked = blocked + 1 if (allowed != shifts).any() else 0
         if blocked > _BLOCKED:
             break
-        crossings = crossings.moved(crossings.points + allowed)
+        crossings = crossings.moved(crossings.points + allowed, ar)
         new = np.insert(ends, 1, ar.to_double(crossings.points))
         guess = {
             name: _carried(pieces, old, new) for name, pieces in as_guess(outcome.state).items()
         }
     return outcome, crossings, -np.inf
+
+
+def _in_order(shifts: Array, edges: Array) -> Array:
+    """The shifts, shortened so that the points between the ends of `edges` do not meet."""
+    closing = -np.diff(np.concatenate([[0], DOUBLE.array(shifts), [0]])) / np.diff(edges)
+    return shifts if closing.max() <= _REACH else shifts * (_REACH / closing.max())
 
 
 def _thinned(pieces: Pieces, points: Array) -> Pieces:

@@ -58,6 +58,11 @@ class Boundary(Condition):
 
 
 def _data(value: Any, kind: str) -> Node:
+    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0:
+        raise ProblemError(
+            f"{kind} takes its values one by one, as in {kind}(0, 1) or {kind}(*values); got "
+            f"{type(value).__name__}"
+        )
     node = require_node(value, f"a value in {kind}")
     if hasattr(value, "_tree_name"):  # a bare `sin`: the problem decides whether it is of x or of t
         node = n.call(value._tree_name, n.make("var", (), "~s"))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
 from .._arithmetic.decimals import as_typed, looks_rounded
-from .._errors import ProblemError
+from .._errors import ProblemError, warn
 from . import nodes as n
 from .identity import vanishes
 from .nodes import ONE, TWO, ZERO, Node, add, call, div, mul, neg, postorder, power, sub
@@ -27,6 +27,7 @@ _DERIVATIVES: dict[str, Callable[[Node, Node], Node]] = {  # of f, from the argu
     "arctan": lambda a, f: div(ONE, add(ONE, power(a, TWO))),
     "erf": lambda a, f: mul(div(TWO, call("sqrt", n.PI)), call("exp", neg(power(a, TWO)))),
     "abs": lambda a, f: call("sign", a),
+    "principal": lambda a, f: ONE,
     "sign": lambda a, f: ZERO,
     "heaviside": lambda a, f: ZERO,
 }
@@ -272,6 +273,19 @@ def bind_symbols(root: Node, names: str) -> Node:
         return n.VAR[name]
 
     return rewrite([root], n.LOOSE, rule)[0]
+
+
+def warn_if_symbols_differ(roots: Sequence[Node]) -> None:
+    """Lone SymPy symbols of two names are both read as x, but one is probably a parameter."""
+    loose = [root for root in roots if root.flags & n.LOOSE]
+    nodes = n.postorder(loose, lambda node: node.flags & n.LOOSE) if loose else []
+    names = [v.value[1:] for v in nodes if v.op == "var" and v.flags & n.LOOSE and v.value != "~t"]
+    if len(names) > 1:
+        warn(
+            f"the SymPy symbols {' and '.join(names)} are both read as the variable x. If one is a "
+            "parameter, give it a value with subs",
+            UserWarning,
+        )
 
 
 def _meaning(variable: Node, names: str) -> str:

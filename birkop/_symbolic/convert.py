@@ -12,13 +12,19 @@ import mpmath
 import numpy as np
 
 from .._errors import ProblemError
+from .._fun.arguments import is_quantity, without_unit
 from .._fun.fun import Fun
 from . import nodes as n
-from .calculus import require_variables
+from .calculus import require_variables, warn_if_symbols_differ
 from .callables import CallableSource, arity
 from .nodes import Node
 from .sources import SERIES_CLASSES, FunSource, SeriesSource
 from .sympy_bridge import from_sympy
+
+SAMPLED_DATA = (
+    "for sampled data, pass np.interp(x, X, Y) or an interpolant such as "
+    "scipy.interpolate.CubicSpline"
+)
 
 
 def to_node(value: Any, variables: str = "xyz") -> Node | None:
@@ -28,7 +34,11 @@ def to_node(value: Any, variables: str = "xyz") -> Node | None:
     """
     if type(value) in (int, float, complex, Fraction):
         return n.number(value)
+    if is_quantity(value):
+        return to_node(without_unit(value), variables)
     if hasattr(value, "_node"):
+        if value._node.op in n.TESTS:  # an indicator
+            return n.branches([n.ONE, value._node, n.ZERO, n.ONE])
         return value._node if value._is_function else None
     if isinstance(value, Fun):
         return FunSource(value._pieces)(n.VAR[variables[0]])
@@ -44,6 +54,8 @@ def to_node(value: Any, variables: str = "xyz") -> Node | None:
         return number
     if sympy is not None and isinstance(value, sympy.FunctionClass):
         return from_sympy(value(sympy.Symbol(variables[0])))
+    if hasattr(value, "grid") and hasattr(value, "values"):  # SciPy's RegularGridInterpolator
+        return _on_a_grid(value, variables)
     if hasattr(value, "_tree_name"):
         return n.call(value._tree_name, n.VAR[variables[0]])
     count = arity(value)
@@ -52,6 +64,19 @@ def to_node(value: Any, variables: str = "xyz") -> Node | None:
             f"this function takes {count} arguments, but a function of {variables[0]} takes one"
         )
     return CallableSource(value)(*(n.VAR[name] for name in variables[:count]))
+
+
+def _on_a_grid(interpolator: Any, variables: str) -> Node:
+    count = len(interpolator.grid)
+    if count > len(variables):
+        raise ProblemError(
+            f"this interpolator has {count} variables, but only {variables} vary here"
+        )
+
+    def interpolant(*coordinates: Any) -> Any:
+        return interpolator(np.stack(coordinates, axis=-1))
+
+    return CallableSource(interpolant)(*(n.VAR[name] for name in variables[:count]))
 
 
 def _number(value: Any) -> Node | None:
@@ -89,8 +114,8 @@ def require_node(value: Any, what: str, variables: str = "xyz") -> Node:
     node = to_node(value, variables)
     if node is None:
         hint = ""
-        if isinstance(value, (np.ndarray, list, tuple)):
-            hint = "; for sampled data, pass an interpolant such as scipy.interpolate.CubicSpline"
+        if isinstance(value, (list, tuple)) or hasattr(value, "shape"):
+            hint = f"; {SAMPLED_DATA}"
         elif isinstance(value, str):
             hint = '; for an exact decimal, use Fraction("0.1")'
         raise ProblemError(
@@ -98,6 +123,40 @@ def require_node(value: Any, what: str, variables: str = "xyz") -> Node:
             f"{type(value).__name__}{hint}"
         )
     return node
+
+
+def check_symbols(*inputs: Any) -> None:
+    """Warn if the parts of one problem have lone SymPy symbols of different names."""
+    sympy = sys.modules.get("sympy")
+    if sympy is None:
+        return
+    roots = []
+    for part in inputs:
+        if hasattr(part, "sides"):  # a shorthand for conditions
+            roots += [
+                v for _, weights, data in part.sides for v in (*weights, data) if not _is_bare(v)
+            ]
+        elif hasattr(part, "_node") and not is_quantity(part):
+            roots.append(part._node)
+        elif isinstance(part, sympy.Expr) and len(part.free_symbols) == 1:
+            roots.append(n.make("var", (), f"~{next(iter(part.free_symbols))}"))
+    warn_if_symbols_differ(roots)
+
+
+def _is_bare(node: Node) -> bool:
+    """Whether this is how a shorthand holds a function such as `sin`, given with no argument."""
+    return node.op == "call" and node.args[0].value == "~s"
+
+
+def require_test(test: Any) -> Node:
+    """The tree of a comparison, or of a truth value."""
+    if isinstance(test, (bool, np.bool_)):
+        return n.ONE if test else n.ZERO
+    if (node := getattr(test, "_node", None)) and (node.op in n.TESTS or node.op == "eq"):
+        return n.equal(*node.args) if node.op == "eq" else node
+    if getattr(test, "is_Relational", False) or getattr(test, "is_Boolean", False):
+        return require_node(test, "a test")
+    raise ProblemError(f"a test in piecewise is a comparison such as x < 0, or True; got {test!r}")
 
 
 def known(value: Any, what: str, variables: str = "x") -> Node:

@@ -158,7 +158,7 @@ class Balance:
             ]
             return _sum([_times(parts[0], args[1]), _times(parts[1], args[0])])
         if op == "call" and node.value in ("real", "imag", "conj"):
-            levels = enumerate(self._levels(parts[0]))
+            levels = enumerate(n.replace_atoms(s, n.in_real_atoms) for s in self._levels(parts[0]))
             return {_Spike(n.call(node.value, s), j): ONE for j, s in levels if s is not ZERO}
         linear: list[_Spikes] = []
         for i, part in enumerate(parts):

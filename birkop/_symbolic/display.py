@@ -17,6 +17,10 @@ _MOST_LINES = 40
 _MOST_BREAKPOINTS = 8
 
 
+class TimeDerivative(str):
+    """The side u_t of an equation, given as the unknown's name."""
+
+
 @dataclass(frozen=True)
 class Statement:
     """A problem to show: `text()` is its `__repr__`, and `latex()` its `_repr_latex_`.
@@ -55,10 +59,13 @@ class Statement:
 
     def _lines(self, notation: Plain) -> list[str]:
         show = Printer(notation, self.unknown, self.partial or len(self.axes) > 1)
-        equations = [
-            " = ".join(side if isinstance(side, str) else show(side) for side in sides)
-            for sides in self.equations[: _MOST_LINES + 1]
-        ]
+
+        def written(side: Node | str) -> str:
+            if isinstance(side, TimeDerivative):
+                return notation.name(side) + "_t"
+            return side if isinstance(side, str) else show(side)
+
+        equations = [" = ".join(map(written, both)) for both in self.equations[: _MOST_LINES + 1]]
         conditions = [line for item in self.bc for line in self._conditions(item, show)]
         return [
             notation.words(f"{self.title} on ") + self._domain(show),

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,47 +21,18 @@ from .._types import (
     Known,
     Side,
 )
+from . import array_functions
 from . import nodes as n
-from .calculus import bind_symbols, collect, compose, elementary, expand, substitute
-from .callables import CallableSource
-from .convert import known, to_node
+from .calculus import bind_symbols, collect, compose, expand, substitute
+from .convert import known, require_test, to_node
 from .deltas import hides_delta
-from .handle import Symbolic
+from .handle import Symbolic, boxed, is_for_a_series
 from .known_deltas import on_a_delta, steps_cancel
 from .nodes import Node
 from .printing import oriented
 from .program import Program, constant_value
 from .sources import FunSource
-
-_NAMED = (
-    "exp",
-    "log",
-    "sqrt",
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "arctan",
-    "erf",
-    "sign",
-)
-_UFUNC_NODES: dict[str, Callable[..., Node]] = {
-    "absolute": lambda a: n.call("abs", a),
-    "fabs": lambda a: n.call("abs", a),
-    "conjugate": lambda a: n.call("conj", a),
-    "square": lambda a: n.power(a, n.TWO),
-    "reciprocal": lambda a: n.div(n.ONE, a),
-    "exp2": lambda a: n.power(n.TWO, a),
-    "log2": lambda a: n.div(n.call("log", a), n.call("log", n.TWO)),
-    "log10": lambda a: n.div(n.call("log", a), n.call("log", n.number(10))),
-    "heaviside": lambda a, b: n.branches(
-        [n.ZERO, n.make("lt", (a, n.ZERO)), n.ONE, n.make("lt", (n.ZERO, a)), b, n.ONE]
-    ),
-    "maximum": lambda a, b: n.branches([a, n.make("le", (b, a)), b, n.ONE]),
-    "minimum": lambda a, b: n.branches([a, n.make("le", (a, b)), b, n.ONE]),
-}
+from .ufuncs import apply_ufunc
 
 
 def _binary(
@@ -126,6 +99,43 @@ class Expr(Symbolic):
         node = None if isinstance(other, type) else to_node(other)
         return NotImplemented if node is None else Equation._of(n.make("eq", (self._node, node)))
 
+    def __ne__(self, other: object) -> Test:  # type: ignore[override]
+        same: Any = self.__eq__(other)
+        return (
+            same if same is NotImplemented else _Different._of(n.make("not", (require_test(same),)))
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        # NumPy applies a ufunc to an array of objects by calling their method of that name.
+        ufunc = getattr(np, name, None) if name.isalnum() else None
+        if not isinstance(ufunc, np.ufunc):
+            advice = array_functions.ADVICE.get(name)
+            raise AttributeError(f"an expression has no {name!r}" + f"; {advice}" * bool(advice))
+        return partial(ufunc, self)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        name = function.__name__
+        given = [
+            v
+            for arg in (*args, *options.values())
+            for v in (arg if isinstance(arg, (list, tuple)) else [arg])
+        ]
+        constant = all(n.is_constant(v._node) for v in given if isinstance(v, Symbolic))
+        if name in array_functions.STRUCTURAL or constant:
+            return function._implementation(*args, **options)
+        if name not in array_functions.TREES:
+            advice = array_functions.ADVICE.get(name) or (
+                "use birkop's functions and NumPy's ufuncs, or pass a Python function of x"
+            )
+            raise TypeError(f"np.{name} does not apply to an expression; {advice}")
+        try:
+            inspect.signature(array_functions.TREES[name]).bind(*args, **options)
+        except TypeError as error:
+            raise TypeError(
+                f"np.{name} of an expression cannot take these arguments: {error}"
+            ) from None
+        return Expr._of(array_functions.TREES[name](*args, **options))
+
     def __float__(self) -> float:
         value = self._value(DOUBLE)
         if value.imag:
@@ -136,6 +146,8 @@ class Expr(Symbolic):
         return complex(self._value(DOUBLE))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        if self._varies and dtype in (None, object) and not is_for_a_series():
+            return boxed(self)
         return np.asarray(self._value(DOUBLE), dtype)
 
     def __call__(self, *points: Abscissae | Known, side: Side | None = None) -> Any:
@@ -205,22 +217,15 @@ class Expr(Symbolic):
 
     def _value(self, ar: Arithmetic) -> Scalar:
         if self._varies:
-            raise TypeError(
-                f"{self} is not a number; in expressions use birkop's or NumPy's functions, not "
-                "those of math"
-            )
+            raise TypeError(self._not_a_number())
         return constant_value(self._node, ar)
 
     def _ufunc(self, ufunc: np.ufunc, inputs: list[Any]) -> Any:
         args = [node for node in map(to_node, inputs) if node is not None]
-        if len(args) < len(inputs) or ufunc.nout != 1:
+        results = apply_ufunc(ufunc, args) if len(args) == len(inputs) else None
+        if results is None:
             return NotImplemented
-        name = ufunc.__name__
-        if name in _NAMED:
-            return Expr._of(elementary(name, args[0]))
-        if name in _UFUNC_NODES:
-            return Expr._of(_UFUNC_NODES[name](*args))
-        return Expr._of(CallableSource(ufunc)(*args))
+        return Expr._of(results[0]) if ufunc.nout == 1 else tuple(map(Expr._of, results))
 
 
 def _varies(point: Any) -> bool:
@@ -292,6 +297,7 @@ class Equation(Condition, Symbolic):
     """What `==` makes: an equation or a condition. As a bool, whether the sides are the same."""
 
     __slots__ = ()
+    __array_function__ = Expr.__array_function__
 
     @property
     def _residual(self) -> Node:
@@ -311,20 +317,36 @@ class Equation(Condition, Symbolic):
         return bool(constant_value(left, DOUBLE) == constant_value(right, DOUBLE))
 
 
+def _junction(op: str) -> Callable[[Any, Any], Test]:
+    def method(self: Symbolic, other: Any) -> Any:
+        if not isinstance(other, (Test, Equation, bool)):
+            return NotImplemented
+        return Test._of(n.make(op, (require_test(self), require_test(other))))
+
+    return method
+
+
+def _as_indicator(name: str) -> Callable[..., Any]:
+    return lambda self, *others: getattr(Expr._of(to_node(self) or n.ZERO), name)(*others)
+
+
 class Test(Symbolic):
-    """What `<` and its kin make, for `piecewise`. Tests combine with `&`, `|` and `~`."""
+    """What `<` and its kin make. Tests combine with `&`, `|` and `~`, and count as 1 or 0."""
 
     __slots__ = ()
+    __and__ = __rand__ = _junction("and")
+    __or__ = __ror__ = _junction("or")
+    __add__, __radd__, __sub__, __rsub__ = map(
+        _as_indicator, ("__add__", "__radd__", "__sub__", "__rsub__")
+    )
+    __mul__, __rmul__, __truediv__, __neg__ = map(
+        _as_indicator, ("__mul__", "__rmul__", "__truediv__", "__neg__")
+    )
+    __array_function__, _ufunc = Expr.__array_function__, Expr._ufunc
 
-    def __and__(self, other: Any) -> Test:
-        if not isinstance(other, Test):
-            return NotImplemented
-        return Test._of(n.make("and", (self._node, other._node)))
-
-    def __or__(self, other: Any) -> Test:
-        if not isinstance(other, Test):
-            return NotImplemented
-        return Test._of(n.make("or", (self._node, other._node)))
+    def astype(self, dtype: Any) -> Expr:
+        """The indicator, as NumPy's users spell it."""
+        return Expr._of(to_node(self) or n.ZERO)
 
     def __invert__(self) -> Test:
         return Test._of(n.make("not", (self._node,)))
@@ -338,68 +360,13 @@ class Test(Symbolic):
         )
 
 
-def _checked_name(name: Any) -> str:
-    if not isinstance(name, str) or not name:
-        raise ProblemError(f'an unknown needs a name, such as "u"; got {name!r}')
-    return name
-
-
-class Unknown(Expr):
-    """An unknown function, for nonlinear equations, systems and time-dependent problems.
-
-    Parameters
-    ----------
-    name : str
-        Unknowns with the same name are the same unknown.
-
-    Examples
-    --------
-    >>> from birkop import BVP, Unknown, dirichlet, exp
-    >>> u = Unknown("u")
-    >>> w = BVP(u.diff(2) + exp(u), bc=dirichlet(0, 0), domain=(0, 1)).solve()
-    >>> print(f"{w(0.5):.10f}")
-    0.1405392144
-    """
+class _Different(Test):
+    """What `!=` makes. As a bool, it is the opposite of `==`."""
 
     __slots__ = ()
-    __module__ = "birkop"
 
-    def __init__(self, name: str = "u") -> None:
-        object.__setattr__(self, "_node", n.jet(_checked_name(name)))
-
-    @property
-    def name(self) -> str:
-        """The name given."""
-        return str(self._node.value[0])
-
-
-class Constant(Expr):
-    """An unknown number, found along with the functions of a `System` from one more condition.
-
-    Parameters
-    ----------
-    name : str
-        Constants with the same name are the same constant.
-
-    Examples
-    --------
-    >>> from birkop import Constant, System, Unknown
-    >>> u, p = Unknown("u"), Constant("p")
-    >>> sol = System([u.diff() == p], bc=[u(0) == 0, u(2) == 1], domain=(0, 2)).solve()
-    >>> print(f"{sol[p]:.12f}")
-    0.500000000000
-    """
-
-    __slots__ = ()
-    __module__ = "birkop"
-
-    def __init__(self, name: str = "p") -> None:
-        object.__setattr__(self, "_node", n.make("const", (), _checked_name(name)))
-
-    @property
-    def name(self) -> str:
-        """The name given."""
-        return str(self._node.value)
+    def __bool__(self) -> bool:
+        return not Equation._of(n.make("eq", self._node.args[0].args[0].args))
 
 
 x, y, z, t = (Expr._of(n.VAR[name]) for name in "xyzt")

@@ -30,6 +30,7 @@ _GENTLE = 30.0  # an argument that varies by less than this hides nothing betwee
 PLAIN_DEGREE = 16  # a polynomial or a power up to this degree has no narrow feature
 _LOW_POWER = 4  # a higher power can be steep where its base is not
 _MOST_CENTRES = 500  # roots to probe around; bounds the cost for an argument that oscillates
+_MOST_LEVELS = 32  # kinks of a Fun of an expression; each costs a search for roots
 _SEARCH_DEPTH = 30  # bisections for an argument's series; ends the descent toward a pole
 _REACHABLE = 32  # halvings of the domain; a narrower feature is graded toward beforehand
 _FINEST_GRADING = 3e-14  # of |x|; a narrower panel holds only about a hundred floats
@@ -51,7 +52,7 @@ def describe(functions: Sequence[Node], edges: Array, ar: Arithmetic, name: str)
     for node in n.postorder(functions, lambda node: node.degree == np.inf):
         if node.degree > PLAIN_DEGREE:
             finder.visit(node)
-    opaque = any(function.flags & n.OPAQUE for function in functions) or finder.crosses_cut
+    opaque = any(function.flags & n.OPAQUE for function in functions) or finder.may_jump
     target = Target(
         sampler(functions), finder.breaks, finder.seams, finder.probes(), opaque, 0, name
     )
@@ -110,7 +111,7 @@ class _Finder:
         self.centres: list[Array] = []
         self.seen: set[Node] = set()
         self.lines: dict[Node, list[float]] = {}
-        self.crosses_cut = False  # whether a complex function may jump where nothing is zero
+        self.may_jump = False  # at places that only sampling shows, such as across a complex cut
 
     def probes(self) -> Array:
         if not self.centres:
@@ -119,11 +120,11 @@ class _Finder:
         return graded_points(centres, float(self.breaks[0]), float(self.breaks[-1]))
 
     def visit(self, node: Node) -> None:
-        op, args = node.op, node.args
+        op, args = node.op, [v.args[0] if v.value == "principal" else v for v in node.args]
         branched = (
             node.value in n.BRANCHED if op == "call" else op == "pow" and node.flags & n.ROUGH
         )
-        self.crosses_cut |= bool(branched and args[0].flags & n.COMPLEX and args[0].degree)
+        self.may_jump |= bool(branched and args[0].flags & n.COMPLEX and args[0].degree)
         if op in ("lt", "le"):
             self.split_at_zeros(n.sub(*args))
         elif op == "div" or op == "pow" and not n.is_natural(args[1]):
@@ -143,7 +144,7 @@ class _Finder:
         elif op == "call" and node.value in LOCALISED:
             self.look_closely(args[0], node)
         elif op == "source" and isinstance(node.value, FunSource):
-            self.follow(node.value.pieces, args[0])
+            self.follow(node.value.in_precision(self.ar), args[0])
         elif op == "source":
             for argument in args:
                 self.look_closely(argument, node)
@@ -159,6 +160,9 @@ class _Finder:
         elif len(inner):
             ends = self.ar.to_double(self.breaks[[0, -1]])
             self.centres.append(np.linspace(ends[0], ends[1], 200))
+            self.may_jump |= rough.sum() > _MOST_LEVELS
+            for level in () if self.may_jump else inner[rough]:
+                self.split_at_zeros(n.sub(argument, n.exactly(level)))
 
     def split_at_zeros(self, node: Node) -> None:
         for factor in vanishing_factors(node):
@@ -349,7 +353,11 @@ def vanishing_factors(node: Node, nearly: bool = False) -> list[Node]:
             continue
         if node.op == "mul":
             pending += node.args
-        elif node.op in ("div", "pow") or node.op == "call" and node.value in ("sqrt", "abs"):
+        elif (
+            node.op in ("div", "pow")
+            or node.op == "call"
+            and node.value in ("sqrt", "abs", "principal")
+        ):
             pending.append(node.args[0])
         else:
             found.append(node)

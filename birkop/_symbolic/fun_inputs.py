@@ -51,6 +51,9 @@ class TreeReader:
         node = to_node(value)
         return node is not None and not node.flags & (n.UNKNOWN | n.Y | n.Z | n.T)
 
+    def expression(self, function: Any) -> Expr:
+        return Expr._of(known(function, "the function"))
+
     def product(self, first: Any, second: Any, divide: bool) -> Expr:
         factors = (require_node(factor, "a factor") for factor in (first, second))
         return Expr._of((n.div if divide else n.mul)(*factors))

@@ -14,8 +14,8 @@ from .._types import (
 )
 from . import nodes as n
 from .calculus import delta, elementary
-from .convert import require_node
-from .expr import Expr, Test
+from .convert import require_node, require_test
+from .expr import Equation, Expr, Test
 
 _DOCSTRING = """{summary}
 
@@ -53,7 +53,10 @@ def _function(name: str, summary: str, example: str) -> _Elementary:
         if isinstance(g, Fun):
             return g._apply(name)
         if isinstance(g, (list, tuple)) or isinstance(g, np.ndarray) and g.ndim:
-            return DOUBLE.function(name)(DOUBLE.array(g))
+            entries = np.asarray(g)
+            if entries.dtype == object and any(hasattr(v, "_node") for v in entries.flat):
+                return np.frompyfunc(function, 1, 1)(entries)
+            return DOUBLE.function(name)(DOUBLE.array(entries))
         return Expr._of(elementary(name, require_node(g, f"the argument of {name}")))
 
     function.__name__ = function.__qualname__ = name
@@ -107,14 +110,14 @@ class SympyTest(Protocol):
     is_Relational: bool
 
 
-def piecewise(*branches: tuple[Known, Test | bool | SympyTest]) -> Expr:
+def piecewise(*branches: tuple[Known, Test | Equation | bool | SympyTest]) -> Expr:
     """The value of the first branch whose test holds.
 
     Parameters
     ----------
     *branches : (value, test)
-        A test is a comparison such as `x < 0.75`, several joined by `&`, `|` and `~`, or `True`.
-        Where no test holds, the function is undefined.
+        A test is a comparison such as `x < 0.75` or `x != 0`, several joined by `&`, `|` and `~`,
+        or `True`. Where no test holds, the function is undefined.
 
     Returns
     -------
@@ -130,7 +133,7 @@ def piecewise(*branches: tuple[Known, Test | bool | SympyTest]) -> Expr:
     for branch in branches:
         if not isinstance(branch, (tuple, list)) or len(branch) != 2:
             raise ProblemError(f"each branch of piecewise is a pair (value, test), got {branch!r}")
-        value, test = require_node(branch[0], "the value of a branch"), _test(branch[1])
+        value, test = require_node(branch[0], "the value of a branch"), require_test(branch[1])
         if test is not n.ZERO:
             parts += [value, test]
         if test is n.ONE:
@@ -138,13 +141,3 @@ def piecewise(*branches: tuple[Known, Test | bool | SympyTest]) -> Expr:
     if not parts:
         raise ProblemError("piecewise needs a branch whose test can hold, such as (1, True)")
     return Expr._of(n.branches(parts))
-
-
-def _test(test: Any) -> n.Node:
-    if isinstance(test, (bool, np.bool_)):
-        return n.ONE if test else n.ZERO
-    if isinstance(test, Test):
-        return test._node
-    if getattr(test, "is_Relational", False) or getattr(test, "is_Boolean", False):
-        return require_node(test, "a test")
-    raise ProblemError(f"a test in piecewise is a comparison such as x < 0, or True; got {test!r}")

@@ -18,6 +18,7 @@ from .features import LOCALISED, PLAIN_DEGREE, ROUGH_AT_ZERO, vanishing_factors
 from .nodes import Node
 from .program import Program
 from .sources import FunSource
+from .tables import Law
 
 _NOISE = 1e-14  # of an argument's largest value; whether a smaller one is zero cannot be told
 _LOOKS = 2048  # over the range of the argument of a callable, which can only be sampled
@@ -67,8 +68,8 @@ def _gauges_of(node: Node) -> Iterator[tuple[Node, _Scale]]:
             yield n.mul(args[1], n.call("log", n.call("abs", args[0]))), _peak
     elif op == "call" and node.value in LOCALISED:
         yield args[0], _peak if node.value == "exp" else _window
-    elif op == "source" and isinstance(node.value, FunSource):
-        pieces = node.value.pieces
+    elif op == "source" and isinstance(node.value, (FunSource, Law)):
+        pieces = (node.value.base if isinstance(node.value, Law) else node.value).pieces
         yield args[0], partial(_by_piece, pieces.ar.to_double(pieces.edges))
     elif op == "source":
         yield from ((arg, _evenly if node.value.flags & n.OPAQUE else _window) for arg in args)

@@ -9,7 +9,7 @@ and products are binary, and every walk is a loop, so a long sum costs no stack.
 | pi | | |
 | var | | "x", "y", "z" or "t"; with "~" in front, a lone SymPy symbol of that name |
 | add, mul, div, pow | two | |
-| call | one | the name of an elementary function |
+| call | one | an elementary function; "principal" makes a negative value complex |
 | source | any | a `Source`: a callable, Fun, series or special function |
 | piecewise | value, test, value, test, ... | |
 | lt, le, and, or, not | two, or one | |
@@ -30,6 +30,8 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 from weakref import WeakValueDictionary
+
+from mpmath.libmp import to_rational
 
 from .._errors import ProblemError
 from .._limits import MAX_DEPTH, MAX_ORDER
@@ -146,7 +148,7 @@ def _traits(
         flags |= ROUGH * (value in ("abs", "sign", "heaviside", "sqrt") and degree > 0)
         flags |= ROUGH * bool(flags & POLE or flags & COMPLEX and value in BRANCHED)
         flags |= POLE * (value in ("tan", "log") and degree > 0)
-        flags |= GROWS * (value in EXPONENTIALS)
+        flags |= GROWS * (value in EXPONENTIALS) | SOURCE * (value == "principal")
         flags &= ~COMPLEX if value in ("abs", "real", "imag") else -1
     elif op == "source":
         flags |= value.flags | SOURCE
@@ -226,6 +228,13 @@ def number(value: int | Fraction | float | complex) -> Node:
     elif value.denominator == 1:
         value = int(value)
     return make("num", (), value)
+
+
+def exactly(value: Any) -> Node:
+    """A real float or mpmath number, as its binary value at any precision."""
+    if hasattr(value, "_mpf_"):
+        return number(Fraction(*map(int, to_rational(value._mpf_))))
+    return number(Fraction(value))
 
 
 ZERO, ONE, MINUS_ONE, TWO, HALF = (number(v) for v in (0, 1, -1, 2, Fraction(1, 2)))
@@ -318,6 +327,16 @@ def branches(pairs: Sequence[Node]) -> Node:
     return make("piecewise", tuple(pairs))
 
 
+def equal(a: Node, b: Node) -> Node:
+    """The test that two real values are the same."""
+    return make("and", (make("le", (a, b)), make("le", (b, a))))
+
+
+def step(argument: Node, at_zero: Node) -> Node:
+    below, above = make("lt", (argument, ZERO)), make("lt", (ZERO, argument))
+    return branches([ZERO, below, ONE, above, at_zero, ONE])
+
+
 def diff(node: Node, axis: int = 0) -> Node:
     """A derivative, unexpanded unless that is trivial."""
     if node.op == "jet":
@@ -344,6 +363,17 @@ def rebuild(node: Node, args: Sequence[Node]) -> Node:
     if node.op in ("at", "integral") and args[0] is ZERO:
         return ZERO
     return make(node.op, tuple(args), node.value)
+
+
+def in_real_atoms(atom: Node) -> Node:
+    """A complex point value or integral in terms of real ones, whose slopes `real` can take."""
+    if not (atom.args and atom.flags & COMPLEX and atom.flags & UNKNOWN):
+        return atom
+    inner, *point = atom.args
+    real, imag = (
+        make(atom.op, (call(part, inner), *point), atom.value) for part in ("real", "imag")
+    )
+    return add(real, mul(number(1j), imag))
 
 
 def replace_atoms(root: Node, rule: Callable[[Node], Node]) -> Node:

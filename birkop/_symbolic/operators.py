@@ -7,6 +7,8 @@ from functools import reduce
 from itertools import zip_longest
 from typing import Any, cast
 
+import numpy as np
+
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER
@@ -125,6 +127,8 @@ class Operator(Symbolic):
             return sum(terms[1:], terms[0]) if terms else 0 * g
         if isinstance(g, Operator):
             return self * g
+        if isinstance(g, np.ndarray) and g.dtype == object and g.ndim:
+            return np.frompyfunc(self.__call__, 1, 1)(g)
         argument = require_node(g, "an operator's argument")
         return Expr._of(carry_out(act(self._node, argument)))
 

@@ -110,6 +110,8 @@ class Printer:
             return ATOM, [notation.name(node.value)]
         if op in ("jet", "diff"):
             return self._derivative(node)
+        if op == "call" and node.value == "principal":
+            return self._layout(node.args[0], budget)
         if op == "call":
             if node.value in notation.calls:
                 strength, template = notation.calls[node.value]

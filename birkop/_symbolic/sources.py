@@ -56,10 +56,12 @@ class FunSource(Source):
                 f"{ar.dps} digits; build or solve for it with dps={ar.dps}"
             )
 
+    def in_precision(self, ar: Arithmetic) -> Pieces:
+        same_kind = bool(ar.dps) == bool(self.pieces.ar.dps)
+        return self.pieces if same_kind else self.pieces.converted(ar)
+
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
-        pieces = (
-            self.pieces.converted(ar) if bool(ar.dps) != bool(self.pieces.ar.dps) else self.pieces
-        )
+        pieces = self.in_precision(ar)
         points = pieces.ar.array(values[0])
         finite = pieces.ar.isfinite(points)  # Newton's trial steps may bring NaN
         advice = "a Fun used as data must cover the problem's domain"

@@ -7,15 +7,13 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from typing import Any
 
-import mpmath
-import numpy as np
-
-from .._arithmetic import DOUBLE, Arithmetic, Array, Multi, multi
+from .._arithmetic import Arithmetic
 from .._errors import ProblemError
 from . import nodes as n
-from .calculus import delta
+from .calculus import delta, elementary
 from .nodes import Node
 from .sources import Source
+from .sympy_values import evaluator
 
 _SAME = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "erf", "sign")
 _FUNCTIONS = {name: name for name in _SAME}
@@ -25,6 +23,7 @@ _TESTS = {"StrictLessThan": ("lt", 1), "LessThan": ("le", 1)}
 _TESTS |= {"StrictGreaterThan": ("lt", -1), "GreaterThan": ("le", -1)}
 _SMOOTH: tuple[str, ...] = ("bessel", "airy", "hankel", "erf", "fresnel", "chebyshev", "legendre")
 _SMOOTH += ("hermite", "laguerre", "hyper", "polylog", "expint", "elliptic", "gamma", "zeta", "jn")
+_Rule = tuple[Sequence[Any], Callable[..., Node]]
 
 
 def from_sympy(expression: Any) -> Node:
@@ -40,17 +39,20 @@ def from_sympy(expression: Any) -> Node:
             f"the SymPy expression {expression} has the symbols {', '.join(names)}, and only one "
             "can be the variable; give the others values with subs"
         )
-    return _convert(expression, leaves)
+    return convert(expression, leaves)
 
 
-def _convert(root: Any, leaves: dict[Any, Node]) -> Node:
+def convert(
+    root: Any, leaves: dict[Any, Node], first: Callable[[Any], _Rule | None] | None = None
+) -> Node:
+    """The tree of an expression in these symbols. A rule from `first` goes before the usual one."""
     done, stack = dict(leaves), [root]
     while stack:
         expression = stack[-1]
         if expression in done:
             stack.pop()
             continue
-        parts, build = _rule(expression)
+        parts, build = first and first(expression) or _rule(expression)
         waiting = [part for part in parts if part not in done]
         stack += waiting
         if not waiting:
@@ -61,6 +63,7 @@ def _convert(root: Any, leaves: dict[Any, Node]) -> Node:
 def _rule(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
     """The parts of a SymPy expression, and how to join their trees."""
     import sympy
+    from sympy.core.function import AppliedUndef
 
     kind, args = type(expression).__name__, expression.args
     if not args:
@@ -72,7 +75,19 @@ def _rule(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
         if not (kind == "Pow" and args[1].is_integer):  # SymPy means the principal value
             return args, lambda first, *rest: build(n.add(first, n.number(0j)), *rest)
     if kind == "Pow":
-        return args, n.power
+        return args, n.power if args[1].is_integer else lambda a, b: n.power(
+            _principal(a, args[0]), b
+        )
+    if kind == "log" and len(args) == 1:
+        return args, lambda part: n.call("log", _principal(part, args[0]))
+    if kind == "log":
+        return [sympy.log(args[0]) / sympy.log(args[1])], lambda part: part
+    if kind == "sign":
+        return args, lambda part: elementary("sign", part)
+    if kind == "Heaviside" and args[1:] and args[1] != sympy.S.Half:
+        return (args, n.step) if args[1].is_finite else (args[:1], lambda a: n.call("heaviside", a))
+    if kind == "Order":
+        raise ProblemError(f"the term {expression} has no value; drop it with .removeO()")
     if kind in _FUNCTIONS:
         return args[:1], lambda part: n.call(_FUNCTIONS[kind], part)
     if kind == "DiracDelta":
@@ -84,8 +99,9 @@ def _rule(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
     if kind in _TESTS:
         return args[:: _TESTS[kind][1]], lambda *parts: n.make(_TESTS[kind][0], parts)
     if kind in ("Equality", "Unequality"):
-        equal = sympy.And(args[0] <= args[1], args[0] >= args[1], evaluate=False)
-        return [equal], lambda part: part if kind == "Equality" else n.make("not", (part,))
+        return args, n.equal if kind == "Equality" else lambda *both: n.make(
+            "not", (n.equal(*both),)
+        )
     if kind in ("And", "Or"):
         return args, lambda *parts: reduce(lambda a, b: n.make(kind.lower(), (a, b)), parts)
     if kind == "Not":
@@ -102,7 +118,19 @@ def _rule(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
         return args, lambda *parts: reduce(pick, parts)
     if kind in ("Derivative", "Subs") and (done := expression.doit()) != expression:
         return [done], lambda part: part
+    if kind in ("Derivative", "Subs") and not expression.has(AppliedUndef):
+        raise ProblemError(
+            f"SymPy has left {expression} unevaluated, as it does for a symbol that may be "
+            'complex; make the symbol with Symbol("x", real=True), or differentiate with D'
+        )
     return _special(expression)
+
+
+def _principal(node: Node, expression: Any) -> Node:
+    """The base of a power or a logarithm, which SymPy takes to be complex where it is negative."""
+    if node.flags & (n.UNKNOWN | n.COMPLEX) or expression.is_nonnegative:
+        return node
+    return n.call("principal", node)
 
 
 def _singularity_function(
@@ -143,7 +171,8 @@ def _special(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
             f"a delta inside {type(expression).__name__} is not supported; simplify it first, as "
             "with doit()"
         )
-    if expression.has(AppliedUndef) or not isinstance(expression, sympy.Expr):
+    applied = isinstance(expression, AppliedUndef) or not isinstance(expression, sympy.Function)
+    if applied and expression.has(AppliedUndef) or not isinstance(expression, sympy.Expr):
         raise ProblemError(f"{expression} has no numerical value; unknowns are made with Unknown")
     if isinstance(expression, sympy.Function):
         # Whole arguments become subtrees, so that the compiler sees how steep they are.
@@ -165,7 +194,7 @@ def _special(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
 
 
 class SpecialFunction(Source):
-    """A SymPy function with no node of its own, evaluated by SciPy or mpmath."""
+    """A SymPy function with no node of its own."""
 
     def __init__(self, expression: Any, symbols: tuple[Any, ...]) -> None:
         self.expression, self.symbols = expression, symbols
@@ -187,66 +216,33 @@ class SpecialFunction(Source):
         import sympy
 
         names = {symbol: sympy.Symbol(f"_{i}") for i, symbol in enumerate(self.symbols)}
-        return self.expression.xreplace(names), len(names)
+        return self.expression.xreplace(names), tuple(names.values())
 
     def partial(self, index: int, args: Sequence[Node]) -> Node:
-        slope = self.expression.diff(self.symbols[index])
         if self.name in ("floor", "ceiling"):
             return n.ZERO
-        if type(slope).__name__ in ("Derivative", "Subs"):
-            raise ProblemError(f"SymPy cannot differentiate {self.name}; give it as a callable")
-        return _convert(slope, dict(zip(self.symbols, args)))
-
-    def _compiled(self, modules: Any) -> Callable[..., Any] | None:
-        import sympy
-
-        try:
-            return sympy.lambdify(self.symbols, self.expression, modules)
-        except NotImplementedError:  # no counterpart there; the caller goes on to the next way
-            return None
-
-    @cached_property
-    def _scipy(self) -> Callable[..., Any] | None:
-        return self._compiled(["scipy", "numpy"])
-
-    @cached_property
-    def _mpmath(self) -> Callable[..., Any] | None:
-        return self._compiled("mpmath")
+        return derivative(self.expression, self.symbols, index, args, self.name)
 
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
-        arrays = np.broadcast_arrays(*values) if values else []
-        shape = arrays[0].shape if values else ()
-        result = None if ar.dps or not values else self._quickly(arrays)
-        if result is None:
-            precise = ar if isinstance(ar, Multi) else multi(16)
-            columns = [precise.export(array.ravel()) for array in arrays]
-            with precise.as_global():
-                found = [self._once(point) for point in (zip(*columns) if values else [()])]
-                result = ar.array(precise.array(found))
-        if ar.is_complex(result) and not np.any(ar.function("imag")(result) != 0):
-            result = ar.function("real")(result)
-        return np.reshape(result, shape)[()]
+        return evaluator(*self._key)(ar, values)
 
-    def _quickly(self, arrays: Sequence[Array]) -> Array | None:
-        """SciPy's values, or None if it lacks the function or cannot take these arguments."""
-        try:
-            result = DOUBLE.array(self._scipy(*arrays)) if self._scipy else None
-        except (NameError, TypeError, ValueError):
-            return None
-        return result if result is not None and result.shape == arrays[0].shape else None
 
-    def _once(self, point: Sequence[Any]) -> Any:
-        import sympy
+def derivative(
+    expression: Any, symbols: Sequence[Any], index: int, args: Sequence[Node], name: str
+) -> Node:
+    """By SymPy's rules, the derivative of a function by one of its arguments."""
+    import sympy
 
-        try:
-            if self._mpmath:
-                return +mpmath.mpmathify(self._mpmath(*point))
-        except NameError:
-            pass  # mpmath lacks the function, and SymPy's own evaluation follows
-        except (ValueError, ZeroDivisionError):
-            return mpmath.nan  # a pole, which is reported like any other
-        given = dict(zip(self.symbols, map(sympy.sympify, point)))
-        value = self.expression.xreplace(given).evalf(mpmath.mp.dps + 5)
-        if not all(part.is_Number for part in value.as_real_imag()):
-            raise ProblemError(f"SymPy cannot evaluate {self.name}; give it as a callable")
-        return mpmath.mpmathify(value)
+    slope = expression.diff(symbols[index])
+    if slope.has(sympy.Derivative):
+        slope = expression.rewrite(sympy.floor).diff(symbols[index])
+        slope = slope.replace(
+            lambda v: isinstance(v, sympy.Subs) and v.has(sympy.floor), lambda _: 0
+        )
+        slope = slope.replace(lambda v: v.is_Derivative and v.expr.func is sympy.floor, lambda _: 0)
+    if slope.has(sympy.Derivative):
+        raise ProblemError(
+            f"SymPy cannot differentiate {name} by its argument {index + 1}; approximate it with "
+            "Fun(g, domain) first"
+        )
+    return convert(slope, dict(zip(symbols, args)))

@@ -1,0 +1,37 @@
+"""An expression in unknowns, at given functions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._errors import ProblemError
+from .._fun.fun import Fun
+from . import nodes as n
+from .calculus import expand, rewrite
+from .convert import known
+from .expr import Expr
+from .nodes import Node
+from .tables import as_laws
+
+
+def applied(tree: Node, values: Mapping[str, Any], domain: tuple[Node, ...]) -> Fun:
+    """A Fun on the domain, in the lowest precision of the values. Derivatives go piece by piece."""
+    if any(node.op == "delta" for node in n.postorder([tree])):
+        raise ProblemError("this problem has a delta, which a Fun cannot hold; leave that term out")
+
+    def rule(node: Node) -> Node:
+        if node.op not in ("jet", "const"):
+            return node
+        name = node.value[0] if node.op == "jet" else node.value
+        if name not in values:
+            raise ProblemError(f"no value is given for the unknown {name}")
+        result = known(values[name], f"the value of {name or 'the unknown'}")
+        for _ in range(node.order):
+            result = n.diff(result)
+        return expand(result)
+
+    digits = [value.dps for value in values.values() if isinstance(value, Fun)]
+    dps = min(filter(None, digits)) if digits and all(digits) else None
+    result = rewrite(as_laws([expand(tree)], checked=True), n.UNKNOWN, rule)[0]
+    return Fun(Expr._of(result), [Expr._of(point) for point in domain], dps)
