@@ -10,6 +10,8 @@ import threading
 import time
 from typing import Any
 
+from ._errors import ProblemError
+
 _DELAY = 2.0  # seconds of work before a bar appears
 _enabled = os.environ.get("BIRKOP_PROGRESS", "1") != "0"
 _local = threading.local()
@@ -46,7 +48,10 @@ def _wanted() -> bool:
 
 
 class Task:
-    """A context in which `advance` reports progress. Only a thread's outermost task has a bar."""
+    """A context in which `advance` reports progress. Only a thread's outermost task has a bar.
+
+    It also sees to it that Ctrl-C interrupts, and that running out of memory is explained.
+    """
 
     def __init__(self, label: str, total: float | None = None) -> None:
         self.label, self.total, self.done = label, total, 0.0
@@ -61,7 +66,7 @@ class Task:
             self._watch_for_interrupts()
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
         if self.outermost:
             _local.task = None
             if self.handler is not None:
@@ -70,6 +75,11 @@ class Task:
                 self.bar.close()
             if self.interrupted and kind is not KeyboardInterrupt:
                 raise KeyboardInterrupt from None
+        if kind is not None and issubclass(kind, MemoryError):
+            raise ProblemError(
+                "this needs more memory than is available; ask for less with tol=, n=, dps= or a "
+                "shorter domain, or use fewer unknowns"
+            ) from details[0]
 
     def _watch_for_interrupts(self) -> None:
         """mpmath has bare excepts, which swallow Ctrl-C; so it is noted, and raised again."""

@@ -57,6 +57,7 @@ class Continued(Collocation):
             if implicit or not order:
                 unknowns[0, place + order : place + order + element.size] = jets[first + order]
             for k in reversed(range(order)):
-                reached = element.end_table[1 - self.side, first + k] @ unknowns[0]
+                own = element.tables[first + k]
+                reached = own.ends[1 - self.side] @ unknowns[0, own.unknowns]
                 unknowns[0, place + k] = jets[first + k] - reached
         return State(self, unknowns)

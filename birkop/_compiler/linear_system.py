@@ -66,6 +66,11 @@ class LinearSystem:
         )
 
     @cached_property
+    def places(self) -> Array:
+        """The equations and the jets of the entries, as two rows."""
+        return np.array(self.entries).T
+
+    @cached_property
     def is_complex(self) -> bool:
         parts = [self.coefficients, self.links, *(term.weights for term in self.terms)]
         return any(self.element.ar.is_complex(part) for part in parts)
@@ -110,12 +115,12 @@ class LinearSystem:
         coefficients, links, terms = self._magnitudes
         sizes = np.zeros((self.panels, self.element.jets))
         conditions, collocation, joins = self.split(rows)
-        for (equation, jet), coefficient in zip(self.entries, coefficients):
-            sizes[:, jet] += (coefficient * collocation[:, equation]).sum(axis=1)
+        equations, jets = self.places
+        np.add.at(sizes.T, jets, np.einsum("epm,pem->ep", coefficients, collocation[:, equations]))
         for term, weights in zip(self.terms, terms):
             sizes[term.panels, term.jet] += weights * conditions[term.condition]
         if self.panels > 1:
-            sides = (links * joins[:, :, None, None]).sum(axis=1)
+            sides = (joins[:, None] @ links.reshape(*joins.shape, -1)).reshape(len(joins), 2, -1)
             sizes[:-1] += sides[:, 0]
             sizes[1:] += sides[:, 1]
         return sizes
@@ -159,12 +164,13 @@ class LinearSystem:
     def blocks(self) -> Array:
         """The collocation rows of each panel, of shape (P, E * m, W)."""
         element, (panels, equations, size) = self.element, self.shape
-        table = element.value_table
-        if element.ar.dps:
-            blocks = element.ar.zeros((*self.shape, element.width))
+        if element.ar.dps or equations > 1:
+            blocks = element.ar.zeros((*self.shape, element.width), self.coefficients)
             for (equation, jet), coefficient in zip(self.entries, self.coefficients):
-                blocks[:, equation] += coefficient[:, :, None] * table[:, jet]
+                own = element.tables[jet]
+                blocks[:, equation, :, own.unknowns] += coefficient[:, :, None] * own.values
         else:
+            table = element.value_table
             factors = np.zeros((size, panels, equations, element.jets), self.coefficients.dtype)
             for (equation, jet), coefficient in zip(self.entries, self.coefficients):
                 factors[:, :, equation, jet] += coefficient.T
@@ -177,7 +183,8 @@ class LinearSystem:
         like: list[Any] = [term.weights for term in self.terms]
         rows = element.ar.zeros((self.conditions, self.panels, element.width), *like)
         for condition, panels, jet, weights in self.terms:
-            rows[condition, panels] += weights @ element.series_table[:, jet].T
+            own = element.tables[jet]
+            rows[condition, panels, own.unknowns] += weights @ own.series.T
         return rows
 
     def dense(self) -> Array:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from functools import cmp_to_key
 from typing import Any
 
 import numpy as np
 
-from .._arithmetic import Arithmetic, Array, SingularMatrix, multi
+from .._arithmetic import DOUBLE, Arithmetic, Array, SingularMatrix, multi
 from .._compiler.collocation import Collocation
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, data_mesh
@@ -24,8 +25,9 @@ from .._solvers.verdict import brief, promised_error
 from .._symbolic import nodes as n
 from .._symbolic.calculus import act
 from .._symbolic.convert import known
+from .._symbolic.domain import domain_edges
 from .._symbolic.operators import Operator
-from .._symbolic.program import constant_value
+from .._symbolic.program import constant_value, stack
 from . import spectrum as spectra
 from .modes import Modes
 from .pencil import Pencil
@@ -40,6 +42,7 @@ _STOP_SHORT = 0.1  # the shift stays this share short of a rough value, so as no
 _GUARDED_LOSS = 1e8  # conditioning that the guard digits absorb with room to spare
 # A value near zero is measured by this share of its gap to others, up to this many units.
 _GAP_SCALE, _UNIT_SCALE = 0.02, 20
+_ORDINARY_BITS = 100  # eigenvalues within so many bits of 1 need no unit
 _WIDEST_TIE = 1e-6  # relative; however large their errors, values further apart go by distance
 
 
@@ -63,12 +66,27 @@ def eigs(form: Form, k: Any, sigma: Any, mass: Any, size: Any, dps: Any) -> tupl
     weight = act(weight, n.jet(next(iter(form.orders))))
     with np.errstate(all="ignore"), Task("eigs"):
         try:
-            found, errors = _search(form, weight, options, target, k)
+            unit = _unit(form, weight, ar)
+            found, errors = _search(
+                form, n.mul(n.number(unit), weight), options, target / float(unit), k
+            )
         except SingularMatrix:
             raise IllPosedError(
                 "every number is an eigenvalue: check that the conditions are independent"
             ) from None
-        return _report(found, errors, target, k, options)
+        return _report(found, errors, target, k, options, unit)
+
+
+def _unit(form: Form, mass: n.Node, ar: Arithmetic) -> Fraction:
+    """A power of two to measure the eigenvalues in, if their squares would overflow."""
+    sizes, (a, b) = [], domain_edges(form.domain, DOUBLE)[[0, -1]]
+    points = a + (b - a) * (np.arange(7) + 0.4142) / 7  # off round numbers, where poles are
+    for tree in (form.stated[0], mass):
+        table = Form([tree], (), form.domain).equations
+        slopes = stack(table.slopes_only(ar.shadow, {n.VAR["x"]: points}), points.shape, ar.shadow)
+        sizes.append(np.median(np.abs(slopes[np.argmax([jet.order for _, jet in table.entries])])))
+    exponent = np.log2(sizes[0]) - np.log2(sizes[1])
+    return Fraction(2) ** int(exponent) if _ORDINARY_BITS < abs(exponent) < 1020 else Fraction(1)
 
 
 def _search(
@@ -179,13 +197,14 @@ def _report(
     sigma: complex,
     k: int,
     options: driver.Options,
+    unit: Fraction,
 ) -> tuple[Array, Modes]:
     ar = found.matrices.collocation.ar
     believed = _believed(found, errors[0], k, options)
-    order = _nearest_first(found, errors[0], sigma)[:k]
+    order = _nearest_first(found, errors[0], sigma / float(unit))[:k]
     kept = [i for i in order if believed[i]]
-    values = ar.array([found.pairs[i].value for i in kept])
-    value_errors = ar.array([errors[0][i] for i in kept])
+    values = ar.array([found.pairs[i].value for i in kept]) * ar.number(unit)
+    value_errors = ar.array([errors[0][i] for i in kept]) * ar.number(unit)
     real = bool(np.all(np.abs(ar.function("imag")(values)) <= value_errors))
     values = np.array(ar.function("real")(values)) if real else values
     functions = _modes(found, kept, errors, options.n is None)

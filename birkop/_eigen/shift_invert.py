@@ -10,6 +10,7 @@ import scipy.linalg
 import scipy.sparse.linalg
 
 from .._arithmetic import Array, Multi, Scalar, SingularMatrix
+from .._errors import ConvergenceError
 from .._solvers.double_lu import DirectSolver
 from .._solvers.estimate import random_signs
 from .pencil import Matrices
@@ -79,6 +80,11 @@ def _largest(matrices: Matrices, solver: DirectSolver, count: int) -> tuple[Arra
         except scipy.sparse.linalg.ArpackNoConvergence as partial:
             # Confirmation at a second resolution shows whether any that matter are missing.
             inverses, vectors = partial.eigenvalues, partial.eigenvectors
+        except scipy.sparse.linalg.ArpackError as error:
+            raise ConvergenceError(
+                f"the search for eigenvalues broke down ({error}); rescale the problem so that "
+                "they are nearer to 1, or move sigma"
+            ) from None
     order = np.argsort(-np.abs(inverses))[:count]
     order = order[np.abs(inverses[order]) > _INFINITE * np.abs(inverses).max(initial=0)]
     return inverses[order], vectors[:, order]

@@ -191,8 +191,8 @@ class BVP:
         0.367879441171 True
         """
         options = driver.Options.read(self._form, n, points, tol, dps)
-        check_symbols(self._op, *self._form.bc, f)
         form = self._form.forced(known(f, "the right-hand side"))
+        check_symbols(self._op, *self._form.bc, f)
         start = read_guess(guess, form)
         comparison = _read_method(method, n) != "birkhoff"
         if n is not None and (comparison or self._surplus):

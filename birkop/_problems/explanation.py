@@ -41,6 +41,7 @@ _COMPARISONS = {
 }
 _MARCHING = "Newton iteration on one panel after another, outward from the initial values"
 _SOLVERS = {
+    "sparse": "sparse LU of {} unknowns, because each equation holds few of the functions",
     "dense": "dense LU of {} unknowns, because one polynomial gives a full matrix",
     "banded": "banded LU of {} unknowns, because each panel touches only its neighbours",
     "gmres": "GMRES on {} unknowns, by FFT and without a matrix, because n is large and the system "

@@ -14,6 +14,7 @@ from .._compiler.form import Form
 from .._compiler.residuals import flatten, read_equation
 from .._errors import ProblemError
 from .._fun.fun import Fun
+from .._limits import MAX_FUNCTIONS
 from .._solvers import driver
 from .._spectral.points import PointsOption
 from .._symbolic.applied import applied
@@ -68,6 +69,11 @@ class System:
         self._equations = tuple(flatten(equations))
         if not self._equations:
             raise ProblemError("a System needs at least one equation")
+        if len(self._equations) > MAX_FUNCTIONS:
+            raise ProblemError(
+                f"{len(self._equations)} equations are past the limit of {MAX_FUNCTIONS}; if they "
+                "discretise a second variable, use Evolution or Elliptic"
+            )
         residuals = [read_equation(equation) for equation in self._equations]
         self._form = Form(residuals, tuple(flatten(bc)), read_domain(domain))
         check_counts(self._form)

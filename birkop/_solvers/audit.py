@@ -37,7 +37,8 @@ def audit(outcome: Outcome) -> Outcome:
     functionals = np.zeros((system.panels, element.width, len(unexplained)))
     for column, i in enumerate(unexplained):
         panel, node = divmod(int(errors[:, i].argmax()), element.size)
-        functionals[panel, :, column] = element.value_table[node, outputs[i]]
+        own = element.tables[outputs[i]]
+        functionals[panel, own.unknowns, column] = own.values[node]
     truncation, blame = estimate.truncation.copy(), np.zeros_like(estimate.blame)
     for i, influence in zip(unexplained, solver.influence(functionals).T):
         of_conditions, of_equations, of_joins = system.split(influence / norms)

@@ -1,11 +1,15 @@
-"""Solve a mesh's linear system by LU: dense for one panel, banded for many."""
+"""Solve a mesh's linear system by LU: dense for one panel, banded for many, or sparse."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
-from .._arithmetic import Array
+from .._arithmetic import Array, SingularMatrix
 from .._compiler.linear_system import LinearSystem
+from .._compiler.sparse_system import is_sparse, sparse_matrix
+from .._errors import ProblemError
+from .._limits import MAX_MATRIX
 
 _LARGEST_KEPT = 300  # unknowns of a matrix whose product is quicker than transforms
 _REFINEMENTS = 6
@@ -40,6 +44,43 @@ class Elimination:
         return rows if self.places is None else rows[self.places]
 
 
+class SparseElimination:
+    """The same as `Elimination`, by SuperLU."""
+
+    matrix = None
+
+    def __init__(self, system: LinearSystem) -> None:
+        self.shape, matrix = (system.panels, system.element.width), sparse_matrix(system)
+        self.is_complex = matrix.dtype.kind == "c"
+        try:
+            self.factors = splu(matrix)
+        except RuntimeError as error:
+            raise SingularMatrix if "singular" in str(error) else MemoryError from None
+
+    def _solve(self, rows: Array, way: str) -> Array:
+        if rows.dtype.kind == "c" and not self.is_complex:
+            return self._solve(rows.real.copy(), way) + 1j * self._solve(rows.imag.copy(), way)
+        return self.factors.solve(rows, way)
+
+    def solve(self, rows: Array) -> Array:
+        return self._solve(rows, "N").reshape(*self.shape, *rows.shape[1:])
+
+    def influence(self, functionals: Array) -> Array:
+        return self._solve(functionals.reshape(-1, functionals.shape[2]), "T")
+
+
+def eliminate(system: LinearSystem) -> Elimination | SparseElimination:
+    if is_sparse(system):
+        return SparseElimination(system)
+    width = system.element.width
+    if system.panels * width * width * (3 if system.panels > 1 else 1) > MAX_MATRIX:
+        raise ProblemError(
+            f"this problem needs {system.panels} panels of {width} coupled unknowns, and their "
+            f"matrix is past the limit of {MAX_MATRIX:.1e} entries; loosen tol="
+        )
+    return Elimination(system)
+
+
 class DirectSolver:
     """A system in double precision, equilibrated and factorised. Raises SingularMatrix.
 
@@ -54,14 +95,14 @@ class DirectSolver:
     iterations = 0
 
     def __init__(self, system: LinearSystem, norms: Array | None = None) -> None:
-        self.name = "dense" if system.panels == 1 else "banded"
+        self.name = "sparse" if is_sparse(system) else "dense" if system.panels == 1 else "banded"
         self.norms = system.row_norms() if norms is None else norms
         self.scaled = system.divided(self.norms)
         self.shadow = self.scaled.rounded() if system.element.ar.dps else self.scaled
         self.elimination = self._factorise()
 
-    def _factorise(self) -> Elimination:
-        return Elimination(self.shadow)
+    def _factorise(self) -> Elimination | SparseElimination:
+        return eliminate(self.shadow)
 
     def product(self, unknowns: Array) -> Array:
         """The equilibrated system times the unknowns. A small matrix is quicker than transforms."""

@@ -99,7 +99,8 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     functionals = np.zeros((system.panels, element.width, len(responses) * len(outputs)))
     for column, (values, jet) in enumerate((v, j) for v in responses for j in outputs):
         panel, node = divmod(int(np.abs(values[:, jet]).argmax()), element.size)
-        functionals[panel, :, column] = element.value_table[node, jet]
+        own = element.tables[jet]
+        functionals[panel, own.unknowns, column] = own.values[node]
     influence = solver.influence(functionals).T
     rounding, unsolved, cancelled, truncation = np.zeros((4, len(outputs)))
     blame, costs = np.zeros((2, len(outputs), system.panels))
@@ -203,7 +204,7 @@ def _neglected(
     for i, (first, order) in enumerate(zip(element.first_jet, element.orders)):
         shrink = (2.0 * size) ** np.arange(-order, 1)
         # On a stiff panel the highest derivative has little say, and so has its aliasing.
-        own = [k for k, (_, jet) in enumerate(system.entries) if jet == first + order]
+        own = system.places[1] == first + order
         say = (np.abs(system.coefficients[own]) / norms).max(axis=(0, 2), initial=0)
         share = np.minimum(np.maximum(_FULL_SAY * say[:, None], size * shrink), 1)
         tails[:, first : first + order + 1] = (

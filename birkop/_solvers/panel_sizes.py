@@ -25,6 +25,7 @@ _WHOLE_FINENESS = 9  # an interval over its shortest panel, past which one polyn
 _WHOLE_PANELS = 5  # planned panels in an interval, for which one polynomial can stand in
 # The largest |r| h of one polynomial, by order, since cancellation grows like (|r| h)**order.
 _BEARABLE_RATES = (72, 72, 40, 16)
+_LARGE_START = 500  # panels times functions squared, past which spare nodes cost more than a solve
 _CHEAP_PANELS = 60  # up to so many, a solve's cost is mostly overhead
 
 
@@ -77,7 +78,10 @@ class Resolution:
     def start(self, form: Form, mesh: Mesh) -> Collocation:
         """One polynomial between breaks if the mesh is coarse enough for that; else the mesh."""
         if mesh.plain:
-            return self.collocate(form, mesh, self.first_size)
+            large = len(mesh.edges) * len(form.orders) ** 2 > _LARGE_START
+            return self.collocate(
+                form, mesh, min(self.size, self.first_size) if large else self.first_size
+            )
         edges, breaks = self.ar.to_double(mesh.edges), self.ar.to_double(mesh.breaks)
         owner = np.searchsorted(breaks[1:-1], edges[:-1], "right")
         fineness = (np.diff(breaks)[owner] / np.maximum(np.diff(edges), 1e-300)).max()

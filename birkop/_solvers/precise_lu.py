@@ -7,7 +7,7 @@ import numpy as np
 from .._arithmetic import Arithmetic, Array, SingularMatrix, multi
 from .._compiler.linear_system import LinearSystem
 from .._progress import advance
-from .double_lu import DirectSolver, Elimination
+from .double_lu import DirectSolver, Elimination, SparseElimination, eliminate
 
 _LEAST_GAIN = 10  # bits a step, below which the matrix is factorised in high precision instead
 _LOST_TO_ROUNDING = 60  # bits that a matrix may cost which a double LU still preconditions
@@ -21,9 +21,9 @@ class RefinedSolver(DirectSolver):
         self.gain = 0.0
         super().__init__(system, norms)
 
-    def _factorise(self) -> Elimination:
+    def _factorise(self) -> Elimination | SparseElimination:
         try:
-            elimination = Elimination(self.shadow)
+            elimination = eliminate(self.shadow)
         except SingularMatrix:  # perhaps only by rounding
             return Elimination(self.scaled)
         # How well the factors undo the matrix predicts the digits that each step gains.

@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import lil_array
 
 from .._arithmetic import Arithmetic, Array
 from .grid import Grid, gauss_grid, grid
 from .points import Points
-from .series import end_values, integrate, moments
+from .series import end_values, integrate, moments, pad
 
 _LARGEST_TABLE = 400_000  # entries; larger elements go through the transforms
+_MOST_DENSE_FUNCTIONS = 8  # with more, tables of all the functions are mostly zeros
 _LARGEST_CACHED = 300  # nodes times functions; a larger element is not kept, to free its tables
+
+
+class Tables(NamedTuple):
+    """How one jet follows from the w unknowns of its own function."""
+
+    unknowns: slice
+    series: Array  # (w, L)
+    values: Array  # (m, w)
+    ends: Array  # (2, w)
 
 
 class Element:
@@ -75,14 +87,51 @@ class Element:
         return np.ascontiguousarray(values.transpose(2, 1, 0))
 
     @cached_property
-    def output_table(self) -> Array:
+    def tables(self) -> list[Tables]:
+        """For each jet, the part of the tables that is not zero. Those of a large system fit."""
+        found = []
+        for order, start, stop in zip(self.orders, self.starts, self.starts[1:]):
+            alone = (
+                self
+                if len(self.first_jet) == 1
+                else element(self.points, self.size, (order,), 0, self.ar)
+            )
+            series = pad(alone.series_table, self.length, self.ar)
+            ends = np.stack(end_values(series))
+            own = slice(start, stop)
+            found += [
+                Tables(own, series[:, k], alone.value_table[:, k], ends[..., k])
+                for k in range(order + 1)
+            ]
+        one = self.ar.zeros((1, 1)) + 1
+        for i in range(self.starts[-1], self.width):
+            constant = pad(one, self.length, self.ar), one.repeat(self.size, 0), one.repeat(2, 0)
+            found.append(Tables(slice(i, i + 1), *constant))
+        return found
+
+    def _assembled(self, blocks: list[tuple[slice, Array]]) -> Any:
+        """Blocks of shape (own unknowns, k) side by side, as a matrix that is sparse if large."""
+        large = len(self.orders) > _MOST_DENSE_FUNCTIONS and not self.ar.dps
+        shape = (self.width, sum(block.shape[1] for _, block in blocks))
+        table: Any = lil_array(shape) if large else self.ar.zeros(shape)
+        column = 0
+        for own, block in blocks:
+            table[own, column : (column := column + block.shape[1])] = block
+        return table.tocsc() if large else table
+
+    @cached_property
+    def output_table(self) -> Any:
         """Shape (W, outputs * m): each unknown function and number itself at the nodes."""
-        return self.value_table[:, self.first_jet].transpose(2, 1, 0).reshape(self.width, -1)
+        outputs = [self.tables[jet] for jet in self.first_jet]
+        return self._assembled([(own.unknowns, own.values.T) for own in outputs])
 
     @cached_property
     def end_table(self) -> Array:
         """Shape (2, K, W): the value of each jet at -1 and at 1."""
-        return np.stack(end_values(self.series_table)).transpose(0, 2, 1).copy()
+        table = self.ar.zeros((2, self.jets, self.width))
+        for jet, own in enumerate(self.tables):
+            table[:, jet, own.unknowns] = own.ends
+        return table
 
     @cached_property
     def end_rows(self) -> Array:
@@ -96,10 +145,13 @@ class Element:
         return moments(self.length, self.ar)
 
     @cached_property
-    def _reach(self) -> Array:
-        reach = np.abs(self.value_table).max(axis=0).T
-        reach[:, self.top_jets] = 0
-        return reach
+    def _reach(self) -> Any:
+        tops = set(self.top_jets.tolist())
+        reach = (
+            np.abs(own.values).max(axis=0) * (jet not in tops)
+            for jet, own in enumerate(self.tables)
+        )
+        return self._assembled([(own.unknowns, v[:, None]) for own, v in zip(self.tables, reach)])
 
     def series(self, unknowns: Array, ar: Arithmetic | None = None) -> Array:
         """Shape (P, K, L) from unknowns of shape (P, W)."""

@@ -202,33 +202,51 @@ def collect(root: Node) -> Node:
     """Combine like terms, so that what cancels on paper is ZERO."""
     if root.op not in ("add", "mul") or root.op == "mul" and not any(a.args for a in root.args):
         return root
+    # A shared part is opened once, and its weights are added up, or this could take forever.
+    opened: dict[Node, tuple[Fraction, list[Node], list[Node]]] = {}
+    finished, stack, count = [], [(root, False)], 0
+    while stack:
+        node, returning = stack.pop()
+        if returning:
+            finished.append(node)
+        elif node in opened:
+            count += 1
+        else:
+            opened[node] = _, _, terms = _opened(node)
+            stack += [(node, True), *((term, False) for term in reversed(terms))]
+            count += not terms
+    totals = dict.fromkeys(opened, Fraction(0)) | {root: Fraction(1)}
+    for node in reversed(finished):
+        totals[node] *= opened[node][0]
+        for term in opened[node][2]:
+            totals[term] += totals[node]
     weights: dict[tuple[int, ...], Fraction] = {}
     monomials: dict[tuple[int, ...], list[Node]] = {}
-    stack, count = [(Fraction(1), root)], 0
-    while stack:
-        if count > 50_000:  # shared parts, which would multiply out without end
-            return root
-        weight, node = stack.pop()
-        factors = []
-        for factor in n.operands(node, "mul"):
-            value = factor.value
-            if factor.op != "num" or factor.flags or type(value) is float and looks_rounded(value):
-                factors.append(factor)
-            else:
-                weight *= as_typed(value) if isinstance(value, float) else value
-        if len(factors) == 1 and factors[0].op == "add":
-            stack += [(weight, term) for term in reversed(n.operands(factors[0], "add"))]
-            continue
-        factors = [_unsigned(factor) for factor in factors if (weight := weight * _sign(factor))]
-        key = tuple(sorted(map(id, factors)))
-        weights[key] = weights.get(key, Fraction(0)) + weight
-        monomials.setdefault(key, factors)
-        count += 1
+    for node, (_, factors, terms) in opened.items():
+        if not terms:
+            key = tuple(sorted(map(id, factors)))
+            weights[key] = weights.get(key, Fraction(0)) + totals[node]
+            monomials.setdefault(key, factors)
     if count > 1 and vanishes(root):
         return ZERO
     if len(weights) == count and all(weights.values()):
         return root
     return n.total(_product(n.number(weights[key]), monomials[key]) for key in weights)
+
+
+def _opened(node: Node) -> tuple[Fraction, list[Node], list[Node]]:
+    """A product's number and its other factors; or, if those are one sum, that sum's terms."""
+    weight, factors = Fraction(1), []
+    for factor in n.operands(node, "mul"):
+        value = factor.value
+        if factor.op != "num" or factor.flags or type(value) is float and looks_rounded(value):
+            weight *= _sign(factor)
+            factors.append(_unsigned(factor))
+        else:
+            weight *= as_typed(value) if isinstance(value, float) else value
+    if len(factors) == 1 and factors[0].op == "add":
+        return weight, [], n.operands(factors[0], "add")
+    return weight, factors, []
 
 
 def _sign(factor: Node) -> int:

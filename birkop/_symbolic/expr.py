@@ -14,7 +14,7 @@ from .._arithmetic import DOUBLE, Arithmetic, Array, Scalar, multi
 from .._errors import ProblemError
 from .._fun.arguments import as_given
 from .._fun.fun import Fun
-from .._limits import MAX_ORDER, whole_number
+from .._limits import MAX_DEPTH, MAX_ORDER, whole_number
 from .._types import (
     Abscissae,
     Condition,
@@ -44,7 +44,8 @@ def _binary(
         node = to_node(other)
         if node is None:
             return NotImplemented
-        return Expr._of(build(node, self._node) if reflected else build(self._node, node))
+        operands = (node, self._node) if reflected else (self._node, node)
+        return Expr._of(build(*map(n.within_limits, operands)))
 
     return method
 
@@ -134,7 +135,7 @@ class Expr(Symbolic):
             raise TypeError(
                 f"np.{name} of an expression cannot take these arguments: {error}"
             ) from None
-        return Expr._of(array_functions.TREES[name](*args, **options))
+        return Expr._of(n.within_limits(array_functions.TREES[name](*args, **options)))
 
     def __float__(self) -> float:
         value = self._value(DOUBLE)
@@ -225,6 +226,7 @@ class Expr(Symbolic):
         results = apply_ufunc(ufunc, args) if len(args) == len(inputs) else None
         if results is None:
             return NotImplemented
+        results = [n.within_limits(result) for result in results]
         return Expr._of(results[0]) if ufunc.nout == 1 else tuple(map(Expr._of, results))
 
 
@@ -248,7 +250,8 @@ def carry_out(node: Node) -> Node:
 
     A rough one's may hold a delta, and which variable a SymPy symbol stands for is not yet known.
     """
-    return node if node.flags & (n.UNKNOWN | n.ROUGH | n.LOOSE) else expand(node)
+    expanded = node if node.flags & (n.UNKNOWN | n.ROUGH | n.LOOSE) else expand(node)
+    return expanded if expanded.depth <= MAX_DEPTH else node
 
 
 def evaluation(node: Node, point: Any, side: str | None) -> Node:

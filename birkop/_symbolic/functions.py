@@ -57,7 +57,9 @@ def _function(name: str, summary: str, example: str) -> _Elementary:
             if entries.dtype == object and any(hasattr(v, "_node") for v in entries.flat):
                 return np.frompyfunc(function, 1, 1)(entries)
             return DOUBLE.function(name)(DOUBLE.array(entries))
-        return Expr._of(elementary(name, require_node(g, f"the argument of {name}")))
+        return Expr._of(
+            n.within_limits(elementary(name, require_node(g, f"the argument of {name}")))
+        )
 
     function.__name__ = function.__qualname__ = name
     function.__module__ = "birkop"
@@ -140,4 +142,4 @@ def piecewise(*branches: tuple[Known, Test | Equation | bool | SympyTest]) -> Ex
             break
     if not parts:
         raise ProblemError("piecewise needs a branch whose test can hold, such as (1, True)")
-    return Expr._of(n.branches(parts))
+    return Expr._of(n.within_limits(n.branches(parts)))

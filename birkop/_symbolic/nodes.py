@@ -104,20 +104,25 @@ def make(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
         flags |= arg.flags
         if arg.order > order:
             order = arg.order
-        depth = max(depth, arg.depth + (not chain or arg.op != op))
+        depth = max(depth, arg.depth + (not chain or arg.op != op and args[0].value != -1))
         degree = degree + arg.degree if op == "mul" else max(degree, arg.degree)
     if not chain:
         flags, order, depth, degree = _traits(op, args, value, flags, order, depth, degree)
-    if depth > MAX_DEPTH:
-        raise ProblemError(
-            f"this expression is nested more than {MAX_DEPTH} deep, which is past the limit; "
-            "write the inner part as a Python function or a Fun"
-        )
     node = Node()
     node.op, node.args, node.value = op, args, value
     node.flags, node.order, node.depth, node.degree = flags, order, depth, degree
     with _interning:  # another thread may have made the same node meanwhile
         return _interned.setdefault(key, node)
+
+
+def within_limits(node: Node) -> Node:
+    """A tree that a user has built. Its derivatives, and what else is made of it, may be deeper."""
+    if node.depth > MAX_DEPTH:
+        raise ProblemError(
+            f"this expression is nested more than {MAX_DEPTH} deep, which is past the limit; "
+            "write the inner part as a Python function or a Fun"
+        )
+    return node
 
 
 def _traits(
@@ -155,7 +160,7 @@ def _traits(
     elif op == "piecewise":
         flags, depth = flags | ROUGH, depth + 7  # its branches are evaluated recursively
     elif op == "diff":
-        flags, order = flags | DIFF, order + (order >= 0)
+        flags, order, depth = flags | DIFF, order + (order >= 0), depth - 1
     elif op == "delta":
         flags |= DIFF | ROUGH
     elif op in ("at", "integral"):  # what is inside is evaluated, and so expanded, on its own
@@ -266,6 +271,8 @@ def mul(a: Node, b: Node) -> Node:
     if b is ZERO or a is ONE:
         return b
     if a.op == "num":
+        if not a.value and b.flags & FIELD:  # as a complex matrix has for its zeros
+            return ZERO
         # Floats are not multiplied out, because each stands for its own decimal.
         if b.op == "num" and (a is MINUS_ONE or _rational(a) and _rational(b)):
             return number(-b.value if a is MINUS_ONE else a.value * b.value)

@@ -21,6 +21,7 @@ from .convert import require_node, to_node
 from .deltas import hides_delta
 from .expr import Expr, carry_out
 from .handle import Symbolic
+from .identity import vanishes
 from .known_deltas import steps_cancel, without_deltas
 from .nodes import OPERAND, Node
 
@@ -145,6 +146,8 @@ class Operator(Symbolic):
     @property
     def order(self) -> int:
         """The highest derivative in the normal form."""
+        if _keeps_its_order(self._node):  # the normal form of a long product is far larger
+            return self._node.order
         return max((leaf.order for leaf in self._normal_form()), default=0)
 
     @property
@@ -160,6 +163,22 @@ class Operator(Symbolic):
             raise ProblemError("only an operator in x alone has a list of coefficients")
         order = max((leaf.order for leaf in form), default=0)
         return [form.get(n.jet("", k), n.ZERO) for k in range(order + 1)]
+
+
+def _keeps_its_order(root: Node) -> bool:
+    """Whether an operator in x alone plainly has a term of the order that its tree bounds."""
+    leading: dict[Node, Node] = {}
+    for node in n.postorder([root], lambda node: node.flags & n.FIELD):
+        if node.op == "jet" and any(node.value[1][1:]) or node.op == "diff" and node.value:
+            return False
+        if node.op in ("jet", "diff") and node.flags & n.FIELD:
+            leading[node] = leading[node.args[0]] if node.args else n.ONE
+        elif node.op == "add" and node.flags & n.FIELD:
+            leading[node] = n.total(leading[v] for v in node.args if v.order == node.order)
+        elif node.flags & n.FIELD:
+            leading[node] = n.rebuild(node, [leading.get(arg, arg) for arg in node.args])
+    top = leading.get(root, n.ZERO)
+    return not top.flags & (n.LOOSE | n.DIFF) and not vanishes(top)
 
 
 def _with_deltas(root: Node) -> list[Node]:

@@ -52,6 +52,12 @@ class Rounding:
 
     def __init__(self, outputs: Sequence[Node], steady: bool = True) -> None:
         self.program, self.steady = Program(outputs, guard=False), steady
+        kept = {*self.program.inputs, *self.program.outputs}
+        last = {arg: node for node in self.program.nodes for arg in node.args}
+        self.spent: dict[Node, list[Node]] = {}  # what each operation is the last to use
+        for arg, node in last.items():
+            if arg.args and arg not in kept:
+                self.spent.setdefault(node, []).append(arg)
 
     def __call__(
         self, ar: Arithmetic, inputs: Mapping[Node, Any], errors: Mapping[Node, Any] | None = None
@@ -78,6 +84,9 @@ class Rounding:
                                 part = _carried(node, function, given, value, i, error)
                                 bound = part if bound is None else bound + part
                         bounds[node] = bound
+                    for arg in self.spent.get(node, ()):
+                        values.pop(arg, None)
+                        bounds.pop(arg, None)
         return [0j if (bound := bounds.get(v)) is None else bound for v in self.program.outputs]
 
     def _own(self, node: Node, given: list[Any], value: Any) -> Any:

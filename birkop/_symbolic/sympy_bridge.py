@@ -13,7 +13,7 @@ from . import nodes as n
 from .calculus import delta, elementary
 from .nodes import Node
 from .sources import Source
-from .sympy_values import evaluator
+from .sympy_values import Slope, evaluator
 
 _SAME = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "erf", "sign")
 _FUNCTIONS = {name: name for name in _SAME}
@@ -39,7 +39,7 @@ def from_sympy(expression: Any) -> Node:
             f"the SymPy expression {expression} has the symbols {', '.join(names)}, and only one "
             "can be the variable; give the others values with subs"
         )
-    return convert(expression, leaves)
+    return n.within_limits(convert(expression, leaves))
 
 
 def convert(
@@ -221,15 +221,13 @@ class SpecialFunction(Source):
     def partial(self, index: int, args: Sequence[Node]) -> Node:
         if self.name in ("floor", "ceiling"):
             return n.ZERO
-        return derivative(self.expression, self.symbols, index, args, self.name)
+        return derivative(self.expression, self.symbols, index, args)
 
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
         return evaluator(*self._key)(ar, values)
 
 
-def derivative(
-    expression: Any, symbols: Sequence[Any], index: int, args: Sequence[Node], name: str
-) -> Node:
+def derivative(expression: Any, symbols: Sequence[Any], index: int, args: Sequence[Node]) -> Node:
     """By SymPy's rules, the derivative of a function by one of its arguments."""
     import sympy
 
@@ -241,8 +239,5 @@ def derivative(
         )
         slope = slope.replace(lambda v: v.is_Derivative and v.expr.func is sympy.floor, lambda _: 0)
     if slope.has(sympy.Derivative):
-        raise ProblemError(
-            f"SymPy cannot differentiate {name} by its argument {index + 1}; approximate it with "
-            "Fun(g, domain) first"
-        )
+        return Slope(SpecialFunction(expression, tuple(symbols)), index)(*args)
     return convert(slope, dict(zip(symbols, args)))

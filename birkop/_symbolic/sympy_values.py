@@ -7,7 +7,8 @@ they are seen to agree, which is tried for each pattern of the arguments' signs.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import mpmath
@@ -15,6 +16,8 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Multi, multi
 from .._errors import ProblemError
+from .nodes import Node
+from .sources import Source
 
 _AGREES = 1e-9  # relative; two conventions differ by far more, and two libraries by far less
 _NO_COUNTERPART = (NameError, TypeError, AttributeError, NotImplementedError)
@@ -36,6 +39,10 @@ class Evaluator:
                 (root / sympy.sqrt(z) * plain(k + sympy.S.Half, z), True),
             )
 
+        for unevaluated, plain in ((sympy.erf2, sympy.erf), (sympy.erfcinv, sympy.erfinv)):
+            expression = expression.rewrite(unevaluated, plain)
+        for kind, sign in ((sympy.hn1, 1), (sympy.hn2, -1)):
+            expression = expression.replace(kind, partial(_spherical_hankel, sign))
         expression = expression.replace(sympy.jn, spherical(sympy.besselj, sympy.KroneckerDelta))
         self.expression = expression.replace(
             sympy.yn, spherical(sympy.bessely, lambda *_: sympy.nan)
@@ -152,6 +159,43 @@ class Evaluator:
 
 
 evaluator = lru_cache(maxsize=256)(Evaluator)
+
+
+@dataclass(frozen=True)
+class Slope(Source):
+    """A derivative that SymPy has no rule for: a central difference, with twice the digits."""
+
+    function: Source
+    index: int
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.function.name + "'"
+
+    @property
+    def flags(self) -> int:  # type: ignore[override]
+        return self.function.flags
+
+    def partial(self, index: int, args: Sequence[Node]) -> Node:
+        return Slope(self, index)(*args)
+
+    def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
+        wide = multi(2 * int(ar.digits))
+        given = [wide.array(value) for value in values]
+        step = (np.abs(given[self.index]) + ar.eps) * ar.eps**0.6
+        right, left = (
+            self.function.evaluate(
+                wide, *(v + step * sign * (i == self.index) for i, v in enumerate(given))
+            )
+            for sign in (1, -1)
+        )
+        return ar.array((right - left) / (2 * step))[()]
+
+
+def _spherical_hankel(sign: int, order: Any, argument: Any) -> Any:
+    import sympy
+
+    return sympy.jn(order, argument) + sign * sympy.I * sympy.yn(order, argument)
 
 
 def _picks(indices: Array) -> Array:

@@ -61,7 +61,7 @@ _IN_SYMPY = dict(
         " erfcx: exp(a**2)*erfc(a)",
         " erfi: erfi(a)",
         " erfinv: erfinv(a)",
-        " erfcinv: erfcinv(a)",
+        " erfcinv: erfinv(1 - a)",
         "\n    dawsn: sqrt(pi)/2*exp(-a**2)*erfi(a)",
         " ndtr: erfc(-a/sqrt(2))/2",
         " wofz: exp(-a**2)*erfc(-I*a)",
@@ -176,7 +176,7 @@ class KnownUfunc(CallableSource):
 
     def partial(self, index: int, args: Sequence[Node]) -> Node:
         expression, symbols = self._in_sympy
-        return derivative(expression, symbols, index, args, self.name)
+        return derivative(expression, symbols, index, args)
 
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
         if not ar.dps:

@@ -153,8 +153,8 @@ def test_inputs_with_too_few_digits(g):
 
 
 def test_a_ufunc_that_mpmath_lacks():
-    with pytest.raises(PrecisionError, match="double precision only"):
-        np.hypot(Fun(x, dps=30), 1)
+    with pytest.raises(PrecisionError, match="mpmath"):
+        np.nextafter(Fun(x, dps=30), 1)
 
 
 @pytest.mark.parametrize(

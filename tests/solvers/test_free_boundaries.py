@@ -115,11 +115,6 @@ def test_an_unknown_place(equation, bc, value):
             ProblemError,
             "solved for the highest",
         ),
-        (
-            lambda: BVP(u.diff(2) == -u / abs(u) ** 3, initial(1j - 1, 1), (0, 23)).solve(),
-            ProblemError,
-            "complex unknown",
-        ),
         (lambda: BVP(u.diff() == u(x / 2), initial(1)), ProblemError, "delays"),
         (lambda: BVP(u.diff() == integral(u), initial(1)), ProblemError, "inside an equation"),
         (

@@ -267,7 +267,6 @@ def test_manufactured_monotone_problem(height, k, e):
         (lambda: BVP(u.diff() == integral(u), u(0) == 0), "Constant"),
         (lambda: BVP(u.diff() == u, u == 0), "where"),
         (lambda: bratu(1).solve(guess={v: 1}), "unknowns are u"),
-        (lambda: BVP(u.diff() == 1j * abs(u), initial(1)).solve(), "real and imaginary"),
     ],
 )
 def test_misstated_problems(build, message):
