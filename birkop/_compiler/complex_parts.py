@@ -26,7 +26,7 @@ def is_not_analytic(form: Form) -> bool:
         v for v in form.stated + form.conditions.residuals + form.interfaces if v.flags & n.BENT
     ]
     return any(
-        node.op == "call" and node.value in NOT_ANALYTIC and node.flags & n.UNKNOWN
+        node.op == "call" and node.value in (*NOT_ANALYTIC, "sign") and node.flags & n.UNKNOWN
         for node in n.postorder(trees)
     )
 

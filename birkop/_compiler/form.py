@@ -81,7 +81,7 @@ class Form:
         self.stated = [require_variables(node, "x", "the equation") for node in stated]
         self.stated = self.stated if variables else as_laws(self.stated)
         self.bc, self.domain, self.least_order = bc, domain, least_order
-        _require_no_hidden_jump(self.stated)
+        _refuse_staircases(self.stated)
         self.equations, self.orders, found = _tabulate(self.stated, least_order)
         self.orders = {
             name: self.orders[name] for name in names if name in self.orders
@@ -141,7 +141,8 @@ class Form:
                 values[point] = clip_to_domain(where, ends, "a condition must lie inside it")[0]
             if any(values[point] in ends for point in self._interior):
                 raise ProblemError(
-                    "a jump lies inside the domain, not at an end; there, state the value itself"
+                    "a jump condition lies inside the domain, not at an end, and takes values only "
+                    "at its own point. At an end, state the value itself"
                 )
             self._points[ar] = values
         return self._points[ar]
@@ -321,7 +322,7 @@ class Form:
         return [step for join in self.joins.every for step in join.steps] if self.joins else []
 
 
-def _require_no_hidden_jump(stated: list[Node]) -> None:
+def _refuse_staircases(stated: list[Node]) -> None:
     """The delta in the derivative of such a function would have no place to stand."""
     for node in n.postorder(differentiated([v for v in stated if v.flags & n.BENT])):
         if node.op == "source" and node.flags & n.UNKNOWN and node.value.name in _STAIRCASES:

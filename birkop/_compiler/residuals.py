@@ -78,8 +78,10 @@ def read_conditions(
             hint = "compare it with a value, as in at(1) == 0"
             if not isinstance(item, (Functional, Expr)):
                 hint = "use dirichlet(0, 0) and its kin, or an equation such as at(1) == 0"
-            if callable(item) and hasattr(item, "__name__"):
+            if getattr(item, "__module__", "").startswith("birkop") and hasattr(item, "__name__"):
                 hint = f"call it, as in {item.__name__}(...)"
+            if isinstance(item, str):
+                hint = "use dirichlet(0, 0), neumann(0, 0), periodic() and their kin"
             raise ProblemError(f"{item!r} in bc is not a condition; {hint}")
         names |= (
             {v.value[0] for v in n.postorder(found) if v.op == "jet"}

@@ -48,7 +48,8 @@ def read_points(points: Any, ar: Arithmetic) -> Array:
             given = np.asarray(exact(given), object)
         values = ar.array(given)
     except (TypeError, ValueError, ArithmeticError) as error:
-        raise ProblemError(f"expected real points, got {points!r}") from error
+        hint = "; for a formula, use to_sympy()" * hasattr(points, "free_symbols")
+        raise ProblemError(f"expected real points, got {points!r}{hint}") from error
     if ar.is_complex(values):
         raise ProblemError(f"expected real points, got the complex {points!r}")
     return values

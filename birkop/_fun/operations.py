@@ -59,6 +59,7 @@ _INSTEAD |= dict.fromkeys(
     ("std", "var", "median", "prod", "cumprod", "ptp", "sort", "percentile", "quantile", "x", "y"),
     "u(np.linspace(a, b, 1000)) for samples to work with",
 )
+_INSTEAD |= dict.fromkeys(("allclose", "isclose"), '(u - g).norm("inf") for the largest difference')
 _INSTEAD |= {f"nan{name}": advice for name, advice in _INSTEAD.items()}
 _ROUGH_AT_ROOTS = {"sqrt", "log", "sign", "heaviside", "abs"}
 _ELEMENTARY = {"exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "arctan", "erf"}

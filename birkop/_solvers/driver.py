@@ -14,6 +14,7 @@ from .._arithmetic import Arithmetic, Array, SingularMatrix, arithmetic
 from .._compiler.collocation import Collocation, State
 from .._compiler.complex_parts import guess_in_parts, in_parts, needs_parts
 from .._compiler.form import Form
+from .._compiler.hidden_jumps import require_no_hidden_jump
 from .._compiler.mesh import Mesh
 from .._errors import ConvergenceError, IllPosedError
 from .._fun import algebra
@@ -104,9 +105,11 @@ def automatic(form: Form, options: Options, guess: Guess) -> Outcome:
     if needs_parts(form, guess):
         form, guess = in_parts(form), guess_in_parts(guess)
     try:
-        return solve_automatically(form, options.ar, options.tol, options.points, guess)
+        outcome = solve_automatically(form, options.ar, options.tol, options.points, guess)
     except SingularMatrix:
         raise ill_posed(options.ar, ", or its solution overflows") from None
+    require_no_hidden_jump(outcome.state)
+    return outcome
 
 
 def describe(state: State, solver: str, iterations: int) -> Info:

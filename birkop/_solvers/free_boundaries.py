@@ -23,10 +23,11 @@ from .._compiler.crossings import (
 )
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, data_mesh
+from .._compiler.smoothed import smoothed
 from .._errors import ProblemError
 from .._fun.pieces import Pieces, merge_edges
 from .._symbolic import nodes as n
-from .._symbolic.switches import differentiated
+from .._symbolic.switches import may_make_a_delta
 from .initial_value import Halted, sketch
 from .newton import Stalled
 from .outcome import Outcome
@@ -56,9 +57,7 @@ def solve_with_switches(
     for state, converged in _starts(form, guess, solve):
         try:
             # In high precision a delta could be too small for the test in double to see it.
-            in_flux = ar.dps and form.free_switches.keys() & n.postorder(
-                differentiated(form.stated)
-            )
+            in_flux = ar.dps and any(may_make_a_delta(v, form.stated) for v in form.free_switches)
             if converged and not in_flux and _has_only_kinks(form, state):
                 outcome = solve(form, ar, tol, guess)
                 state = outcome.state.in_double()
@@ -94,7 +93,7 @@ def _starts(form: Form, guess: Guess, solve: Solve) -> Iterator[tuple[State, boo
         yield first, False
     try:
         if form.start(DOUBLE) is None:
-            rough = solve(form, DOUBLE, _ROUGHLY, guess).state, True
+            rough = solve(smoothed(form), DOUBLE, _ROUGHLY, guess).state, True
         else:
             rough = sketch(*_setting(form, _ROUGHLY), guess), True
     except Halted as halted:

@@ -5,20 +5,27 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from .._arithmetic import DOUBLE
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from . import nodes as n
 from .calculus import expand, rewrite
 from .convert import known
+from .domain import domain_edges
 from .expr import Expr
+from .known_deltas import without_deltas
 from .nodes import Node
 from .tables import as_laws
 
 
 def applied(tree: Node, values: Mapping[str, Any], domain: tuple[Node, ...]) -> Fun:
     """A Fun on the domain, in the lowest precision of the values. Derivatives go piece by piece."""
-    if any(node.op == "delta" for node in n.postorder([tree])):
-        raise ProblemError("this problem has a delta, which a Fun cannot hold; leave that term out")
+    edges, remedy = domain_edges(domain, DOUBLE), "state the problem without that term"
+    for part in n.postorder([tree], lambda node: node.flags & n.UNKNOWN):
+        if not part.flags & n.UNKNOWN:
+            without_deltas(part, edges, DOUBLE, "the result", remedy)
+        elif part.op == "delta":
+            raise ProblemError(f"the result has a delta, which it cannot hold; {remedy}")
 
     def rule(node: Node) -> Node:
         if node.op not in ("jet", "const"):

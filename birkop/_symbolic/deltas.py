@@ -119,8 +119,11 @@ class Balance:
         """The product of the factors that may jump, and that of the others."""
         top, below = node.args if node.op == "div" else (node, ONE)
         factors = [*n.operands(top, "mul"), n.div(ONE, below)]
-        jumpy = [factor for factor in factors if self.may_jump(factor)]
-        steady = [factor for factor in factors if not self.may_jump(factor)]
+        # Beside a pole, as in abs(x)/x, the known factors have a limit only together.
+        together = node.flags & n.POLE and self.may_jump(node)
+        moves = [self.may_jump(v) or together and v.flags & (n.X | n.FIELD) == n.X for v in factors]
+        jumpy = [factor for factor, may in zip(factors, moves) if may]
+        steady = [factor for factor, may in zip(factors, moves) if not may]
         return reduce(n.mul, jumpy, ONE), reduce(n.mul, steady, ONE)
 
     def strengths(self, root: Node) -> list[Node]:

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -106,13 +106,17 @@ class Expr(Symbolic):
             same if same is NotImplemented else _Different._of(n.make("not", (require_test(same),)))
         )
 
-    def __getattr__(self, name: str) -> Any:
-        # NumPy applies a ufunc to an array of objects by calling their method of that name.
-        ufunc = getattr(np, name, None) if name.isalnum() else None
-        if not isinstance(ufunc, np.ufunc):
-            advice = array_functions.ADVICE.get(name)
-            raise AttributeError(f"an expression has no {name!r}" + f"; {advice}" * bool(advice))
-        return partial(ufunc, self)
+    if not TYPE_CHECKING:  # a type checker should still reject any other name
+
+        def __getattr__(self, name):
+            # NumPy applies a ufunc to an array of objects by calling their method of that name.
+            ufunc = vars(np).get(name)
+            if not isinstance(ufunc, np.ufunc):
+                advice = array_functions.ADVICE.get(name)
+                raise AttributeError(
+                    f"an expression has no {name!r}" + f"; {advice}" * bool(advice)
+                )
+            return partial(ufunc, self)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         name = function.__name__
@@ -174,7 +178,7 @@ class Expr(Symbolic):
             return u._wrap(u._approximation(Expr._of(composed)))
         return _evaluate(node, leaves, points)
 
-    def diff(self, k: int = 1) -> Expr:
+    def diff(self, k: int = 1, *slips: Any) -> Expr:
         """The k-th derivative in x.
 
         Examples
@@ -183,6 +187,8 @@ class Expr(Symbolic):
         >>> print((x**3).diff(2)(1))
         6.0
         """
+        if slips or isinstance(k, Expr) or hasattr(k, "free_symbols") and k.free_symbols:  # type: ignore[attr-defined]
+            raise ProblemError("diff takes only the order, as in u.diff(2); the variable is x")
         node = self._node
         for _ in range(whole_number(k, "k", 0, MAX_ORDER)):
             node = n.diff(node)
@@ -346,6 +352,8 @@ class Test(Symbolic):
         _as_indicator, ("__mul__", "__rmul__", "__truediv__", "__neg__")
     )
     __array_function__, _ufunc = Expr.__array_function__, Expr._ufunc
+
+    diff = _as_indicator("diff")
 
     def astype(self, dtype: Any) -> Expr:
         """The indicator, as NumPy's users spell it."""

@@ -109,7 +109,10 @@ class Operator(Symbolic):
         difference = self - cast(Known, other)
         return not difference._normal_form() and steps_cancel(difference._node)
 
-    def __call__(self, g: Known) -> Any:
+    def __matmul__(self, other: Any) -> Any:
+        raise TypeError("apply an operator by calling it, as in D(u); it takes an array too")
+
+    def __call__(self, g: Known, *slips: Any) -> Any:
         """Apply the operator: a Fun gives a Fun, and anything else an expression.
 
         Examples
@@ -118,6 +121,10 @@ class Operator(Symbolic):
         >>> print((x * D**2)(x**3)(2))
         24.0
         """
+        if slips:
+            raise TypeError(
+                "an operator takes one function; for a higher derivative write (D**2)(u)"
+            )
         if isinstance(g, Fun):
             pieces, remedy = g._pieces, "apply the operator without that term"
             for part in n.postorder([bind_symbols(self._node, "x")], lambda v: v.flags & n.FIELD):

@@ -47,6 +47,11 @@ def only_bends(switch: Node, roots: Sequence[Node]) -> bool:
     return switch not in _twice_differentiated(roots)
 
 
+def may_make_a_delta(switch: Node, roots: Sequence[Node]) -> bool:
+    once = switch in n.postorder(differentiated(roots)) and switch.value != "abs"
+    return once or switch in _twice_differentiated(roots)
+
+
 def _twice_differentiated(roots: Sequence[Node]) -> set[Node]:
     return set(n.postorder(differentiated(differentiated(roots))))
 
@@ -60,13 +65,12 @@ def differentiated(roots: Iterable[Node]) -> list[Node]:
 def find_switches(roots: Sequence[Node]) -> dict[Node, Node]:
     """Each switch, with its expanded argument. A kink is one if a derivative of it may jump."""
     roots = [root for root in roots if root.flags & n.BENT]
-    twice = _twice_differentiated(roots)
+    inside = set(n.postorder(differentiated(roots)))
     found = {}
     for node in n.postorder(roots, lambda node: node.flags & n.BENT):
         name = node.value if node.op == "call" else node.op
-        kinked = (
-            name == "abs" and node in twice or isinstance(node.value, Law) and len(node.value.kinks)
-        )
+        kinked = name == "abs" and node in inside and not node.args[0].flags & n.COMPLEX
+        kinked |= isinstance(node.value, Law) and len(node.value.kinks) > 0
         if kinked or name in ("heaviside", "sign", "delta", "lt", "le"):
             argument = n.sub(*node.args[::-1]) if node.op in n.TESTS else node.args[0]
             if argument.flags & n.UNKNOWN and argument.flags & (n.X | n.FIELD):

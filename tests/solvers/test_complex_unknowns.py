@@ -17,6 +17,7 @@ from birkop import (
     initial,
     integral,
     pi,
+    sign,
     x,
 )
 
@@ -53,6 +54,11 @@ def test_a_norm_and_a_phase_fix_a_constant():
 def test_a_point_nonlinearity():
     w = BVP(z.diff(2) == abs(z) ** 2 * z * dirac(x), dirichlet(1.5j)).solve()
     assert_solves(w, lambda s: 1j * (1 + abs(s) / 2), 1e-13)
+
+
+def test_the_sign_of_a_complex_unknown_is_its_direction():
+    w = BVP(sign(z).diff() + z.diff() == 2j * exp(1j * x), initial(1), (0, 1)).solve()
+    assert_solves(w, lambda s: np.exp(1j * s), 1e-13)
 
 
 def test_a_real_condition_counts_half():

@@ -38,6 +38,7 @@ from birkop import (
 u, v, p = Unknown("u"), Unknown("v"), Constant("p")
 X = sympy.Symbol("x")
 SPELLINGS = [dirac(x), D(heaviside(x)), D(sign(x)) / 2, 3 * dirac(-3 * x), sympy.DiracDelta(X)]
+SPELLINGS += [D(abs(x) / x) / 2, D(x / abs(x)) / 2]
 
 
 @pytest.mark.parametrize("delta", [*SPELLINGS, sympy.SingularityFunction(X, 0, -1)])
@@ -164,6 +165,7 @@ def test_a_point_source_that_varies_in_time():
         (lambda: BVP(u.diff(2) == u**3, dirichlet(1)).solve(guess=dirac(x)), "guess has a delta"),
         (lambda: Fun(D(heaviside(x))), "Fun has a delta"),
         (lambda: Fun(x) + dirac(x), "delta"),
+        (lambda: BVP(D**2 + D(heaviside(x)), dirichlet(0))(Fun(x)), "result has a delta"),
         (lambda: Evolution(u.diff(2), dirichlet(0)).solve(dirac(x), 1), "delta"),
         (lambda: Elliptic(Dx**2 + Dy**2, dirichlet(0), [(-1, 1)] * 2).solve(dirac(x)), "delta"),
         (lambda: dirac(x**2 - 0.25), "linear in x"),

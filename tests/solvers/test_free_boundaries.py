@@ -132,5 +132,25 @@ def test_what_is_not_supported_raises(attempt, error, message):
         attempt()
 
 
+@pytest.mark.parametrize(
+    "function, rate, start",
+    [
+        (np.arctan2(u - 0.5, -1), 1, 0),
+        (np.arctan(1 / (u - 0.5)), 1, 0),
+        (np.log(u), 4j * u, 1),
+        (sqrt(u), 4j * u, 1),
+    ],
+)
+def test_the_derivative_of_a_jump_that_no_switch_announces(function, rate, start):
+    equations = [u.diff() == rate, v.diff() == function.diff()]
+    with pytest.raises(ProblemError, match="jumps at x = 0.[57]"):
+        System(equations, [u(0) == start, v(0) == 0], (0, 1)).solve()
+
+
+def test_the_derivative_of_a_kink_in_the_unknown():
+    sol = System([u.diff() == 1, v.diff() == abs(u).diff()], [u(0) == -0.25, v(0) == 0.25], (0, 1))
+    assert_solves(sol.solve()[v], lambda s: abs(s - 0.25), 1e-13)
+
+
 def test_a_smooth_solution_passes_through_a_singular_point():
     assert_solves(BVP(x * D**2 + D, dirichlet(1)).solve(4 * x), np.square, 1e-13)

@@ -106,10 +106,11 @@ def kirchhoff(k, kinks):
     return np.vectorize(solution)
 
 
-@pytest.mark.parametrize("count", [3, 11, 150])
-def test_a_tabulated_conductivity(count):
-    T = np.linspace(0, 1, count)
-    k = 2 + np.sin(5 * T)
+@pytest.mark.parametrize(
+    "k", [[1, 3, 2], [1, 4, 1, 2], [1, 4, 0.5, 2], 2 + np.sin(np.linspace(0, 5, 150))]
+)
+def test_a_tabulated_conductivity(k):
+    T = np.linspace(0, 1, len(k))
     w = BVP((np.interp(u, T, k) * u.diff()).diff(), dirichlet(0, 1), UNIT).solve()
     points = np.array([0.1, 0.45, 0.8])
     error = np.abs(w(points) - kirchhoff(lambda s: np.interp(s, T, k), T)(points)).max()
@@ -232,6 +233,9 @@ def test_a_unit_is_dropped_with_a_warning():
     "attempt, error, message",
     [
         (lambda: scipy.interpolate.CubicSpline(S, S)(u), TypeError, r"Fun\(g, \(a, b\)\)\(u\)"),
+        (lambda: D @ Y, TypeError, r"D\(u\)"),
+        (lambda: u.diff(x, 2), ProblemError, r"u.diff\(2\)"),
+        (lambda: BVP(D**2, "periodic"), ProblemError, r"periodic\(\)"),
         (lambda: 10 ^ -x, TypeError, r"\*\*"),
         (lambda: np.float64(2) ^ x, TypeError, r"\*\*"),
         (lambda: Fun(x) ^ 2, TypeError, r"\*\*"),
