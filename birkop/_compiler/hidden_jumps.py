@@ -43,7 +43,6 @@ def _at(trees: list[Node], state: State, points: Array) -> Array:
 
 
 def _may_jump(tree: Node, state: State) -> bool:
-    is_complex = bool(tree.flags & n.COMPLEX) or state.unknowns.dtype.kind == "c"
     divisors = []
     for node in n.postorder([tree], lambda node: node.flags & n.UNKNOWN):
         if not node.flags & n.UNKNOWN:
@@ -51,6 +50,7 @@ def _may_jump(tree: Node, state: State) -> bool:
         if node.op == "source" and node.value.flags & n.OPAQUE:
             return True
         fractional = node.op == "pow" and not n.is_natural(node.args[1])
+        is_complex = node.flags & n.COMPLEX or state.unknowns.dtype.kind == "c"
         if is_complex and (fractional or node.op == "source" or node.value in n.BRANCHED):
             return True
         if node.op == "div" or fractional:

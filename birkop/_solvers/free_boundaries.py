@@ -21,18 +21,19 @@ from .._compiler.crossings import (
     frozen_form,
     is_seamless,
 )
+from .._compiler.flux_form import with_fluxes
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, data_mesh
-from .._compiler.smoothed import smoothed
 from .._errors import ProblemError
 from .._fun.pieces import Pieces, merge_edges
 from .._symbolic import nodes as n
+from .._symbolic.program import Program
 from .._symbolic.switches import may_make_a_delta
 from .initial_value import Halted, sketch
 from .newton import Stalled
 from .outcome import Outcome
 from .panel_sizes import Resolution
-from .starting_points import Guess, as_guess, starting_states
+from .starting_points import Guess, as_guess, starting_states, state_of
 
 _ROUGHLY = 1e-4  # the tolerance of a solve that only has to show the crossings
 _MOST_CROSSINGS = 100  # each is one more unknown on every panel
@@ -93,7 +94,7 @@ def _starts(form: Form, guess: Guess, solve: Solve) -> Iterator[tuple[State, boo
         yield first, False
     try:
         if form.start(DOUBLE) is None:
-            rough = solve(smoothed(form), DOUBLE, _ROUGHLY, guess).state, True
+            rough = _roughly(form, first, guess, solve), True
         else:
             rough = sketch(*_setting(form, _ROUGHLY), guess), True
     except Halted as halted:
@@ -104,11 +105,31 @@ def _starts(form: Form, guess: Guess, solve: Solve) -> Iterator[tuple[State, boo
             raise
         rough = first, False
     except Stalled as stalled:
-        rough = stalled.state, False
+        rough = (
+            (stalled.state if stalled.state.collocation.form.jets == form.jets else first),
+            False,
+        )
     yield rough
     if not early and rough[0] is not first:
         yield first, False
     yield from ((state, False) for state in defaults if not _has_only_kinks(form, state))
+
+
+def _roughly(form: Form, first: State, guess: Guess, solve: Solve) -> State:
+    restated, fluxes = with_fluxes(form)
+    if not fluxes:
+        return solve(form, DOUBLE, _ROUGHLY, guess).state
+    # The restated problem has lower orders, and so a poorer default guess of its own.
+    start, ends = as_guess(first), first.collocation.mesh.edges[[0, -1]]
+    inputs = first.collocation.inputs(
+        first.collocation.nodes, first.collocation.jets(first.unknowns)[1]
+    )
+    for name, values in zip(fluxes, Program(list(fluxes.values()))(DOUBLE, inputs)):
+        start[name] = Pieces(ends, np.full((1, 1), np.mean(values)), DOUBLE)
+    found = solve(restated, DOUBLE, _ROUGHLY, start).state
+    functions = as_guess(found)
+    collocation = first.collocation.on(found.collocation.mesh, found.collocation.element.size)
+    return state_of(collocation, [functions[name] for name in [*form.orders, *form.numbers]])
 
 
 def _setting(form: Form, tol: float | None) -> tuple[Form, Mesh, Resolution]:
@@ -188,6 +209,8 @@ def _move(
         shifts[free] = np.array([q.real - 1 for q in outcome.state.numbers()[own:]]) * units[free]
         errors[free] = outcome.errors[len(form.orders) + own :] * units[free]
         errors = (errors + np.abs(crossings.points) * ar.eps) * _SETTLED
+        if not ar.isfinite(shifts).all():  # an argument that is level where it should cross
+            break
         if (np.abs(shifts) <= errors).all():
             return outcome, crossings, float(errors.max(initial=0)) * _SETTLED
         allowed = _in_order(shifts, old)

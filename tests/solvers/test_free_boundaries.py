@@ -139,6 +139,7 @@ def test_what_is_not_supported_raises(attempt, error, message):
         (np.arctan(1 / (u - 0.5)), 1, 0),
         (np.log(u), 4j * u, 1),
         (sqrt(u), 4j * u, 1),
+        (np.angle(u), 4j * u, 1),
     ],
 )
 def test_the_derivative_of_a_jump_that_no_switch_announces(function, rate, start):
