@@ -63,7 +63,6 @@ class Task:
         self.outermost = getattr(_local, "task", None) is None
         if self.outermost:
             _local.task, self.due = self, time.monotonic() + _DELAY
-            self._watch_for_interrupts()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
@@ -81,9 +80,8 @@ class Task:
                 "shorter domain, or use fewer unknowns"
             ) from details[0]
 
-    def _watch_for_interrupts(self) -> None:
-        """mpmath has bare excepts, which swallow Ctrl-C; so it is noted, and raised again."""
-        if threading.current_thread() is not threading.main_thread():
+    def _watch(self) -> None:
+        if self.handler is not None or threading.current_thread() is not threading.main_thread():
             return
         handler = signal.getsignal(signal.SIGINT)
         if not callable(handler):
@@ -117,6 +115,12 @@ class Task:
         if self.bar is not None:
             self.bar.n = self.done
             self.bar.set_postfix_str(note)
+
+
+def watch_for_interrupts() -> None:
+    """mpmath has bare excepts, which swallow Ctrl-C. From now on, the current task notes it."""
+    if (task := getattr(_local, "task", None)) is not None:
+        task._watch()
 
 
 def advance(note: str = "") -> None:

@@ -14,6 +14,7 @@ import mpmath
 import numpy as np
 from mpmath import libmp
 
+from .._progress import watch_for_interrupts
 from . import fixed_point
 from .base import Arithmetic, Array, Factors, LinearMap, Scalar
 from .decimals import as_typed
@@ -86,6 +87,7 @@ class Multi(Arithmetic):
         return self._convert(as_typed(stated) if typed else stated)
 
     def array(self, values: Any) -> Array:
+        watch_for_interrupts()  # all work in this precision starts here
         with np.errstate(all="ignore"):
             return np.asarray(self._convert_all(np.asarray(values, object)), object)
 

@@ -214,8 +214,9 @@ class State(NamedTuple):
     def require_ranges(self) -> None:
         """Raise or warn if, at this solution, a Fun or a table is taken outside its range."""
         form = self.collocation.form
-        trees = form.equations.residuals + form.conditions.residuals
-        if form.linear or not any(tree.flags & n.SOURCE for tree in trees):
+        if form.linear or not any(
+            v.flags & n.SOURCE for v in form.stated + form.conditions.residuals
+        ):
             return
         collocation, unknowns = self.in_double()
         ar, series = collocation.ar, collocation.element.series(unknowns)

@@ -324,7 +324,8 @@ class Form:
 
 def _refuse_staircases(stated: list[Node]) -> None:
     """The delta in the derivative of such a function would have no place to stand."""
-    for node in n.postorder(differentiated([v for v in stated if v.flags & n.BENT])):
+    trees = [tree for tree in stated if tree.flags & n.BENT and tree.flags & n.SOURCE]
+    for node in n.postorder(differentiated(trees)) if trees else ():
         if node.op == "source" and node.flags & n.UNKNOWN and node.value.name in _STAIRCASES:
             raise ProblemError(
                 f"the derivative of {node.value.name} of an unknown is not supported; write its "

@@ -104,7 +104,7 @@ class LinearSystem:
         for (equation, jet), coefficient in zip(self.entries, coefficients):
             collocation[:, equation] += coefficient * sizes[:, jet, None]
         for term, weights in zip(self.terms, terms):
-            conditions[term.condition] += weights @ sizes[term.panels, term.jet]
+            conditions[term.condition] += weights.dot(sizes[term.panels, term.jet])
         if self.panels > 1:
             sides = np.concatenate([sizes[:-1], sizes[1:]], axis=1)[:, :, None]
             joins[...] = (links.reshape(*joins.shape, sides.shape[1]) @ sides)[:, :, 0]
@@ -115,8 +115,11 @@ class LinearSystem:
         coefficients, links, terms = self._magnitudes
         sizes = np.zeros((self.panels, self.element.jets))
         conditions, collocation, joins = self.split(rows)
-        equations, jets = self.places
-        np.add.at(sizes.T, jets, np.einsum("epm,pem->ep", coefficients, collocation[:, equations]))
+        if self.shape[1] == 1 and len(set(self.entries)) == len(self.entries):
+            sizes[:, self.places[1]] = (coefficients * collocation[:, 0]).sum(axis=2).T
+        else:
+            parts = np.einsum("epm,pem->ep", coefficients, collocation[:, self.places[0]])
+            np.add.at(sizes.T, self.places[1], parts)
         for term, weights in zip(self.terms, terms):
             sizes[term.panels, term.jet] += weights * conditions[term.condition]
         if self.panels > 1:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -61,7 +62,11 @@ def plan(
     rule = _Rule(breaks, size, digits, *_anchors(collocation), final)
     with np.errstate(all="ignore"):
         for deep in (False, True):
-            points = _first_probes(breaks, edges, deep)
+            points = (
+                _on_one_panel(*edges, deep)
+                if len(edges) == 2
+                else _first_probes(breaks, edges, deep)
+            )
             roots = characteristic_roots(collocation, state, points)
             nearest = np.abs(points).argmin()
             if 0 not in breaks or np.abs(roots[:, nearest] * points[nearest]).max() < _UNSEEN:
@@ -89,6 +94,12 @@ def _anchors(collocation: Collocation) -> tuple[list[float], list[float]]:
         places = [points[leaf.args[1]] for leaf in row if leaf.op == "at"]
         spans.append((min(places), max(places)) if row and len(places) == len(row) else _EVERYWHERE)
     return sorted(low for low, _ in spans), sorted(high for _, high in spans)
+
+
+@lru_cache(maxsize=8)
+def _on_one_panel(left: float, right: float, deep: bool) -> Array:
+    ends = np.array([left, right])
+    return _first_probes(ends, ends, deep)
 
 
 def _first_probes(breaks: Array, edges: Array, deep: bool) -> Array:
@@ -124,11 +135,10 @@ class _Rule:
         gain = (roots.real[:, 1:] + roots.real[:, :-1]) * (gaps / 2)
         gain = np.minimum(np.maximum(gain, -1e4), 1e4)
         falling = roots.real < 0
-        decay = np.where(
-            falling,
-            _since_start(-gain, starts | ~falling),
-            _since_start(gain[:, ::-1], (starts | (roots.real <= 0))[:, ::-1])[:, ::-1],
-        )
+        losses = np.concatenate([-gain, gain[:, ::-1]])  # rightward, then leftward
+        begins = np.concatenate([starts | ~falling, (starts | (roots.real <= 0))[:, ::-1]])
+        lost = _since_start(losses, begins)
+        decay = np.where(falling, lost[: len(roots)], lost[len(roots) :, ::-1])
         dead = decay > math.log(10) * self.digits + _DEAD_MARGIN
         allowed = 2 * reach(self.size, self.digits) / speed
         if self._tunnels(points, roots, dead) or self._unanchored(points, dead & ~ignored, falling):
@@ -183,7 +193,7 @@ class _Rule:
         Only its exponentially small values in between then decide the level of the solution.
         """
         inside = {*self.leftmost, *self.rightmost} - {self.breaks[0], self.breaks[-1]}
-        if not self.final or inside or not dead.any() or not (roots == 0).any(axis=0).all():
+        if not self.final or inside or not (roots == 0).any(axis=0).all() or not dead.any():
             return False
         fast = np.abs(roots.real) * (self.breaks[-1] - self.breaks[0]) > _FAST
         rising = (np.sign(roots.real) * fast).sum(axis=0)
@@ -205,6 +215,8 @@ class _Rule:
 
         Its growth from there then decides the solution, so it has to be followed all the way.
         """
+        if not dead.any():
+            return False
         before = np.searchsorted(self.leftmost, points)
         after = len(self.rightmost) - np.searchsorted(self.rightmost, points)
         excess = ((dead & falling).sum(axis=0) > before) | ((dead & ~falling).sum(axis=0) > after)
@@ -234,14 +246,14 @@ def _equidistribute(points: Array, widths: Array, breaks: Array) -> Array:
     change = (widths[1:] - widths[:-1]) / widths[:-1]
     change[np.abs(change) < 1e-9] = 1e-9
     shares = gaps / widths[:-1] * np.log1p(change) / change * (above[1:] == above[:-1])
-    counts = np.append(0, np.cumsum(shares))
+    counts = np.concatenate([[0], shares.cumsum()])
     bounds = counts[np.minimum(np.searchsorted(points, breaks), len(points) - 1)]
     if not counts[-1] < MAX_PANELS:
         raise ConvergenceError(
             f"the solution oscillates so fast that it needs about {counts[-1]:.2g} panels, past "
             f"the limit of {MAX_PANELS}; shorten the domain, or factor the oscillation out"
         )
-    panels = np.maximum(np.ceil(np.diff(bounds) - _SPILL), 1).astype(int)
+    panels = np.maximum(np.ceil(bounds[1:] - bounds[:-1] - _SPILL), 1).astype(int)
     firsts = np.concatenate([[0], panels.cumsum()])
     inside = np.ones(firsts[-1], bool)
     inside[firsts[:-1]] = False
@@ -249,4 +261,4 @@ def _equidistribute(points: Array, widths: Array, breaks: Array) -> Array:
     cells = np.searchsorted(counts, targets, "right") - 1
     done = (targets - counts[cells]) / shares[cells]
     inner = points[cells] + gaps[cells] * np.expm1(done * np.log1p(change[cells])) / change[cells]
-    return np.unique(np.append(inner, breaks))
+    return np.unique(np.concatenate([inner, breaks]))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from functools import reduce
+from functools import lru_cache
 
 import numpy as np
 
 from .._arithmetic import Array
+from .._spectral.element import Element
 from .._symbolic.program import stack
 from .collocation import Collocation, State
 from .linear_system import LinearSystem
@@ -19,15 +20,20 @@ def stiffness(system: LinearSystem) -> float:
     """About the largest |r| h at the nodes."""
     element, worst = system.element, 0.0
     sizes = np.abs(element.ar.to_double(system.coefficients))
-    gaps = [p - k for p in element.orders for k in range(p + 1)] + [0] * element.numbers
-    for equation in range(len(element.orders)):
-        own = [(i, j) for i, (e, j) in enumerate(system.entries) if e == equation]
-        tops = (sizes[i] for i, j in own if not gaps[j] and j < len(gaps) - element.numbers)
-        leading = reduce(np.maximum, tops, 1e-300)
-        for i, j in own:
-            if gaps[j]:
-                worst = max(worst, float((sizes[i] / leading).max()) ** (1 / gaps[j]))
-    return worst
+    for leading, lower, gaps in _by_equation(element, tuple(system.entries)):
+        top = sizes[leading].max(axis=0, initial=1e-300)
+        worst = ((sizes[lower] / top).max(axis=(1, 2)) ** (1 / gaps)).max(initial=worst)
+    return float(worst)
+
+
+@lru_cache(maxsize=16)
+def _by_equation(element: Element, entries: tuple[tuple[int, int], ...]) -> list[tuple[Array, ...]]:
+    """Each equation's entries for highest derivatives; its others, and how much lower they are."""
+    equations, jets = np.array(entries).T
+    gaps = np.array([p - k for p in element.orders for k in range(p + 1)] + [-1] * element.numbers)
+    rows = (np.flatnonzero(equations == i) for i in range(len(element.orders)))
+    pairs = ((own, gaps[jets[own]]) for own in rows)
+    return [(own[gap == 0], own[gap > 0], gap[gap > 0]) for own, gap in pairs]
 
 
 def distance_to(breaks: Array, points: Array) -> Array:

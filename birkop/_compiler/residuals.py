@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._symbolic.functionals import Functional
 from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
 from .._symbolic.sympy_equations import from_dsolve, initial_conditions
+from .._types import Condition
 
 
 def read_equation(equation: Any) -> Node:
@@ -42,7 +44,9 @@ def read_equation(equation: Any) -> Node:
 
 def flatten(bc: Any) -> Iterator[Any]:
     """The equations or conditions in nested lists, arrays and dictionaries, in birkop's terms."""
-    if isinstance(bc, np.ndarray):
+    if isinstance(bc, Condition):
+        yield bc
+    elif isinstance(bc, np.ndarray):
         if bc.dtype != object:
             raise ProblemError(
                 "NumPy's == on arrays gives truth values, not equations; write the difference of "
@@ -69,32 +73,43 @@ def read_conditions(
     residuals, names = [], set[str]()
     for item in flatten(bc):
         if isinstance(item, Boundary):
-            found = list(_shorthand(item, orders, ends, variables))
-        elif isinstance(item, Node):
-            found = [item]
-        elif isinstance(item, Equation):
-            found = [item._residual]
-        else:
-            hint = "compare it with a value, as in at(1) == 0"
-            if not isinstance(item, (Functional, Expr)):
-                hint = "use dirichlet(0, 0) and its kin, or an equation such as at(1) == 0"
-            if getattr(item, "__module__", "").startswith("birkop") and hasattr(item, "__name__"):
-                hint = f"call it, as in {item.__name__}(...)"
-            if isinstance(item, str):
-                hint = "use dirichlet(0, 0), neumann(0, 0), periodic() and their kin"
-            raise ProblemError(f"{item!r} in bc is not a condition; {hint}")
-        names |= (
-            {v.value[0] for v in n.postorder(found) if v.op == "jet"}
-            if "" in orders and not isinstance(item, Boundary)
-            else set()
-        )
-        if len(names - {""}) > 1 and len(orders) == 1:
-            raise ProblemError(
-                f"the conditions name {' and '.join(sorted(names - {''}))}, but an operator has "
-                "one unknown; use one name, or a System"
-            )
-        residuals += [_checked(node, item, orders, variables) for node in found]
+            plain = not any(v.flags for _, weights, data in item.sides for v in (*weights, data))
+            read = _plain_shorthand if plain else _checked_shorthand
+            residuals += read(item, tuple(orders.items()), ends, variables)
+            continue
+        if not isinstance(item, (Node, Equation)):
+            raise _not_a_condition(item)
+        node = item if isinstance(item, Node) else item._residual
+        if list(orders) == [""]:  # an operator's unknown has no name, and so goes by any one
+            named = {v for v in n.postorder([node]) if v.op == "jet" and v.value[0]}
+            if len(names := names | {jet.value[0] for jet in named}) > 1:
+                raise ProblemError(
+                    f"the conditions name {' and '.join(sorted(names))}, but an operator has one "
+                    "unknown; use one name, or a System"
+                )
+            node = substitute(node, {jet: n.jet("", jet.value[1]) for jet in named})
+        residuals.append(_checked(node, item, orders, variables))
     return residuals
+
+
+def _not_a_condition(item: Any) -> ProblemError:
+    hint = "use dirichlet(0, 0), periodic() and their kin, or an equation such as at(1) == 0"
+    if isinstance(item, (Functional, Expr)):
+        hint = "compare it with a value, as in at(1) == 0"
+    elif str(getattr(item, "__module__", "")).startswith("birkop") and hasattr(item, "__name__"):
+        hint = f"call it, as in {item.__name__}(...)"
+    return ProblemError(f"{item!r} in bc is not a condition; {hint}")
+
+
+def _checked_shorthand(
+    boundary: Boundary, pairs: tuple[tuple[str, int], ...], ends: tuple[Node, Node], variables: str
+) -> list[Node]:
+    orders = dict(pairs)
+    found = _shorthand(boundary, orders, ends, variables)
+    return [_checked(node, boundary, orders, variables) for node in found]
+
+
+_plain_shorthand = lru_cache(maxsize=32)(_checked_shorthand)  # a sweep states it again and again
 
 
 def _checked(node: Node, item: Any, orders: dict[str, int], variables: str) -> Node:
@@ -109,10 +124,6 @@ def _checked(node: Node, item: Any, orders: dict[str, int], variables: str) -> N
                 f"such as {next(iter(orders))}(0) == 1"
             )
         node = act(node, n.jet(next(iter(orders))))
-    if list(orders) == [""]:  # an operator's unknown has no name, and so goes by any one
-        named = {v for v in n.postorder([node]) if v.op == "jet" and v.value[0]}
-        if len({jet.value[0] for jet in named}) == 1:
-            node = substitute(node, {jet: n.jet("", jet.value[1]) for jet in named})
     if hides_delta(node):  # which expanding would drop, along with its x
         require_variables(node, variables.replace("x", ""), "a condition")
     return require_variables(expand(node), variables, "a condition")

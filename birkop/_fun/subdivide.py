@@ -105,6 +105,8 @@ def subdivide(
         done = ~split
         finished.append((left[done], fit.coef[:, done], error[:, done], good[done]))
         if not split.any():
+            if not level:  # every panel is done at once, and they are in order
+                return Partition(edges, fit.coef, error, good)
             break
         left = np.stack([left[split], middle[split]], axis=1).ravel()
         right = np.stack([middle[split], right[split]], axis=1).ravel()
@@ -141,7 +143,7 @@ def _fit(target: Target, left: Array, right: Array, size: int, ar: Arithmetic) -
             coef = grid.to_series(values - grid.to_values(differentiate(coef, ar)) * shift)
     tail = np.abs(coef[..., -max(_SHORTEST_TAIL, size // _TAIL_PART) :]).max(axis=-1)
     # A quartile of the slopes: one jump must not pass for a function that is steep all over.
-    slopes = np.abs(np.diff(values)) / np.diff(grid.nodes)
+    slopes = np.abs(values[..., 1:] - values[..., :-1]) / (grid.nodes[1:] - grid.nodes[:-1])
     jitter = np.sort(slopes, axis=-1)[..., 3 * size // 4] * offset
     return _Fit(coef, tail, np.abs(values).max(axis=-1), jitter)
 

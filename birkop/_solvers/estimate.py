@@ -89,16 +89,21 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     noise = solver.response(weights * signs)
     noise_series = element.series(noise)
     tails, excess, rough, decay = _neglected(series, noise_series, collocation.element, system)
-    responses = [element.values(noise, noise_series)]
+    responses = [noise]
     if excess.any():
         drift = solver.response(system.spread(tails / tails.max()) * signs)
-        responses.append(element.values(drift, element.series(drift)))
+        responses.append(drift)
 
     # The worst case there, from the influence of every row.
     outputs = element.first_jet
     functionals = np.zeros((system.panels, element.width, len(responses) * len(outputs)))
-    for column, (values, jet) in enumerate((v, j) for v in responses for j in outputs):
-        panel, node = divmod(int(np.abs(values[:, jet]).argmax()), element.size)
+    peaks = (
+        np.abs(v @ element.output_table).reshape(system.panels, -1, element.size) for v in responses
+    )
+    for column, (values, jet) in enumerate(
+        (v[:, i], j) for v in peaks for i, j in enumerate(outputs)
+    ):
+        panel, node = divmod(int(values.argmax()), element.size)
         own = element.tables[jet]
         functionals[panel, own.unknowns, column] = own.values[node]
     influence = solver.influence(functionals).T
@@ -121,7 +126,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
             cancelled[i] += 0 if scattered is None else dnrm2(row * scattered)
         truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
         blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
-    values = np.abs(element.values(unknowns, rounded)[:, outputs])
+    values = np.abs(unknowns @ element.output_table).reshape(system.panels, -1, element.size)
     scale = values.max(axis=(0, 2))
     costly = np.maximum(_COSTLY * scale, _COSTLY_SHARE * rounding) < costs.T
     steep = _growth(values, costly)

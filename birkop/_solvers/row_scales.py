@@ -21,9 +21,9 @@ def natural_norms(state: State, system: LinearSystem) -> Array | None:
         return None
     ar, element = state.collocation.ar, system.element.shadow
     half = ar.to_double(state.collocation.half)
-    smooth = (half / half.max())[:, None] ** element.derivative
-    if smooth.min() > _GRADED:
+    if (half.min() / half.max()) ** max(element.orders) > _GRADED:
         return None
+    smooth = (half / half.max())[:, None] ** element.derivative
     sizes = element.sizes(ar.to_double(state.unknowns))
     peaks = sizes[:, element.first_jet].max(axis=0)
     peaks = np.where(peaks > 0, peaks, peaks.max() or 1.0)[np.cumsum(element.derivative == 0) - 1]

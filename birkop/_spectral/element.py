@@ -171,7 +171,7 @@ class Element:
         """Shape (P, K): the sum of the magnitudes that each jet is computed from."""
         magnitudes = np.abs(unknowns)
         sizes = magnitudes @ self._reach
-        for top, stop in zip(self.top_jets, self.starts[1:]):
+        for top, stop in zip(self.top_jets.tolist(), self.starts[1:]):
             sizes[:, top] = magnitudes[:, stop - self.size : stop].max(axis=1)
         return sizes
 

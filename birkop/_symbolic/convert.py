@@ -34,7 +34,7 @@ def to_node(value: Any, variables: str = "xyz") -> Node | None:
     """
     if type(value) in (int, float, complex, Fraction):
         return n.number(value)
-    if is_quantity(value):
+    if not hasattr(type(value), "_node") and is_quantity(value):
         return to_node(without_unit(value), variables)
     if hasattr(value, "_node"):
         if value._node.op in n.TESTS:  # an indicator

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 import scipy.optimize
@@ -56,8 +55,14 @@ def describe(functions: Sequence[Node], edges: Array, ar: Arithmetic, name: str)
     target = Target(
         sampler(functions), finder.breaks, finder.seams, finder.probes(), opaque, 0, name
     )
-    terms = cache(lambda: sampler([magnitude(function) for function in functions]))
-    target.terms = lambda points, working: terms()(points, working)
+    compiled: list[Sampler] = []  # when it is first needed, which is seldom
+
+    def terms(points: Array, working: Arithmetic) -> Array:
+        if not compiled:
+            compiled.append(sampler([magnitude(function) for function in functions]))
+        return compiled[0](points, working)
+
+    target.terms = terms
     return target
 
 

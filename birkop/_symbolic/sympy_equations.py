@@ -10,6 +10,7 @@ from .._errors import ProblemError
 from .._fun.arguments import is_quantity, without_unit
 from . import nodes as n
 from .expr import Equation, Expr
+from .handle import Symbolic
 from .sympy_bridge import convert
 
 
@@ -20,6 +21,8 @@ def is_sympy(value: Any) -> bool:
 
 def from_dsolve(statement: Any) -> Any:
     """An equation or an expression for SymPy's; anything else as it is."""
+    if isinstance(statement, Symbolic):
+        return statement
     if is_quantity(statement):
         return from_dsolve(without_unit(statement))
     if not is_sympy(statement):
