@@ -23,6 +23,7 @@ from .row_scales import natural_norms
 _SKEEL_ATTEMPTS = 4
 _WELL_SOLVED = 1e-13  # a relative rounding error at which scaling the rows has nothing to gain
 _STABLE = 4e3  # a residual, in epsilons of its row's terms, that is plain rounding
+_TRUSTED = 1e7  # and one at which the factors are still good enough to measure what it costs
 _NO_SIZES = 1e-3  # a relative error at which a solution cannot even give the sizes of its terms
 # Past this size, and with data so much smaller, entries of the factors are subnormal.
 _NEAR_OVERFLOW, _UNDERFLOW_RATIO = 1e250, 1e-285
@@ -74,14 +75,14 @@ def solve_on(
         unknowns = solver.solve(rhs)
         return State(collocation, unknowns), rhs - solver.product(unknowns) * solver.norms
 
-    def holds(residual: Array, terms: Array) -> bool:
-        return not (np.abs(residual) / terms).max() > _STABLE * collocation.ar.eps
+    def holds(residual: Array, terms: Array, slack: float = _STABLE) -> bool:
+        return not (np.abs(residual) / terms).max() > slack * collocation.ar.eps
 
     solver, best = factorise(system), None
     state, residual = solved(solver)
     for _ in range(_SKEEL_ATTEMPTS):  # until the factors can be trusted with the estimate
         norms = natural_norms(state, system)
-        if norms is None or holds(residual, norms):
+        if norms is None or holds(residual, norms, _TRUSTED):
             break
         solver = factorise(system, norms)
         state, residual = solved(solver)

@@ -28,7 +28,14 @@ _STEP = 2.0**-50  # over the error: a slope is taken across a few times the erro
 
 def may_cancel(roots: Sequence[Node]) -> bool:
     """Whether known terms are added, other than a polynomial's, or a rounded constant is used."""
-    for node in n.postorder(roots):
+    return any(map(_may_cancel, roots))
+
+
+def _may_cancel(root: Node) -> bool:
+    known_terms = 0  # those beside unknown ones, which a linear solve adds up
+    for node in n.postorder([root]):
+        if node.op == "add" and node.flags & n.UNKNOWN:
+            known_terms += not all(arg.flags & n.UNKNOWN for arg in node.args)
         if node.flags & n.UNKNOWN or not node.args:
             continue
         if node.op == "add" and not 0 < node.degree <= n.LOW_DEGREE:
@@ -37,7 +44,7 @@ def may_cancel(roots: Sequence[Node]) -> bool:
             return True
         if node.value in _HAVE_ROOTS and node.args[0].op == "add":  # as in log(1 + x/1e18)
             return True
-    return False
+    return known_terms > 1
 
 
 class Rounding:

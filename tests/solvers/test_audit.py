@@ -139,6 +139,7 @@ def test_a_constant_far_from_its_default_guess():
     [
         (BVP(u.diff(2), [u(0) == 0, tanh(u(1)) == tanh(14)], (0, 1)), lambda s: 14 * s),
         (BVP(u.diff(2) == exp(u) - 1, dirichlet(1e-14)), lambda s: 1e-14 * np.cosh(s) / np.cosh(1)),
+        (BVP(u.diff() + 1e12 + 0.3 - 1e12, at(-1) == 0), lambda s: -0.3 * (s + 1)),
         (BVP(D, at(-1) == 1 - cos(1e-6)), lambda s: 5e-13 + 0 * s),
         (BVP(u.diff(), integral(u + 1e12) == 2e12 + 1), lambda s: 0.5 + 0 * s),
     ],
