@@ -1,5 +1,6 @@
 """How honest `u.error` is, on generated problems with known solutions."""
 
+import signal
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -11,11 +12,27 @@ import generated  # noqa: E402
 import generated_systems  # noqa: E402
 
 FAMILIES = (generated, generated_systems)
+SECONDS = 20  # for one problem
+
+
+def give_up(*_):
+    raise TimeoutError
 
 
 def trial(number):
+    """A problem that takes too long counts as raised, where the system has alarms."""
     seed, family = divmod(number, len(FAMILIES))
-    return FAMILIES[family].trial(seed)
+    alarm = getattr(signal, "alarm", None)
+    if alarm:
+        signal.signal(signal.SIGALRM, give_up)
+        alarm(SECONDS)
+    try:
+        return FAMILIES[family].trial(seed)
+    except TimeoutError as error:
+        return "slow", error, None
+    finally:
+        if alarm:
+            alarm(0)
 
 
 def run(count=10_000):
