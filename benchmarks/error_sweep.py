@@ -9,9 +9,10 @@ from timing import show
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import generated  # noqa: E402
+import generated_ends  # noqa: E402
 import generated_systems  # noqa: E402
 
-FAMILIES = (generated, generated_systems)
+FAMILIES = (generated, generated_systems, generated_ends)
 SECONDS = 20  # for one problem
 
 

@@ -10,6 +10,8 @@ Examples
 0.60653065971263
 """
 
+from math import inf
+
 from ._boxes.elliptic import Elliptic
 from ._errors import (
     AccuracyWarning,
@@ -27,7 +29,7 @@ from ._problems.system import System
 from ._progress import set_progress
 from ._spectral.lagrange import psdm
 from ._spectral.points import gauss_points, jacobi
-from ._symbolic.boundary import clamped, dirichlet, initial, neumann, periodic, robin
+from ._symbolic.boundary import bounded, clamped, dirichlet, initial, neumann, periodic, robin
 from ._symbolic.expr import pi, t, x, y, z
 from ._symbolic.functionals import at, integral, jump
 from ._symbolic.functions import (
@@ -73,6 +75,7 @@ __all__ = [
     "Unknown",
     "arctan",
     "at",
+    "bounded",
     "clamped",
     "cos",
     "cosh",
@@ -82,6 +85,7 @@ __all__ = [
     "exp",
     "gauss_points",
     "heaviside",
+    "inf",
     "initial",
     "integral",
     "jacobi",

@@ -37,6 +37,9 @@ def multi(dps: int, extra: int = 0) -> Multi:
     return Multi(dps, extra)
 
 
+_HUGE_POWER = 2**64  # mpmath would square its way up to it, at ever more digits
+
+
 class Multi(Arithmetic):
     """mpmath at a fixed precision that neither reads nor leaves changed the global one."""
 
@@ -131,6 +134,9 @@ class Multi(Arithmetic):
     def _power(self, base: Scalar, exponent: Scalar) -> Scalar:
         if not base and exponent.real < 0:
             return self.context.inf
+        if abs(exponent) > _HUGE_POWER and base.real > 0:  # any such number is whole
+            with self.context.extraprec(int(self.context.mag(exponent))):
+                return self.context.exp(self.context.log(base) * exponent)
         return self._stay_real(base**exponent, base, exponent)
 
     def is_complex(self, values: Any) -> bool:

@@ -19,6 +19,7 @@ from .._symbolic.program import Program, stack
 from .._symbolic.tables import as_laws
 from .break_rows import balanced_joins, has_breaks, plain_links, require_meaning
 from .condition_rows import at_point, evaluate_conditions, measure_atoms
+from .cut_domain import CutDomain
 from .form import Form
 from .linear_system import LinearSystem, Term, jumps
 from .mesh import Mesh
@@ -37,6 +38,9 @@ class Collocation:
         self.form, self.mesh, self.element, self.stiffening = form, mesh, element, stiffening
         self.ar = element.ar
         self.half, self.nodes, self.stretch, self.shared = _geometry(element, mesh.edges)
+        if isinstance(form.domain, CutDomain) and form.domain.weights:
+            self.stretch = self.stretch * form.domain.units(form, mesh.edges, self.ar)
+            self.shared = {}
         self.emphasis = np.ones(element.jets)
         if stiffening != 1:
             self.emphasis[element.top_jets[np.array(element.orders) > 0]] = stiffening
@@ -203,6 +207,8 @@ class State(NamedTuple):
                 lengths = (large * np.arange(1, element.length + 1)).max(axis=1) + order
                 kept = np.arange(max(lengths.max(), 1)) < lengths[:, None]
                 coef = np.where(kept, coef[:, : kept.shape[1]], ar.zeros(1))
+            if isinstance(collocation.form.domain, CutDomain):
+                coef = coef * collocation.stretch[:, first, None]
             result.append(Pieces(collocation.mesh.edges, np.array(coef), ar))
         return result
 

@@ -55,6 +55,15 @@ def _locate(layout: Layout, atom: Node) -> tuple[int, Array, Any]:
     if point == edges[0] or point == edges[-1]:
         end = int(point == edges[-1])
         panel, row = (len(edges) - 2) * end, element.end_rows[end : end + 1]
+        if isinstance(side, int):
+            others = (
+                a
+                for a in layout.form.atoms
+                if a.args[0] is atom.args[0] and a.args[1:] != atom.args[1:]
+            )
+            if end and len(edges) == 2:  # both ends take degrees from this one panel
+                side += sum(isinstance(other.value, int) for other in others)
+            row = ar.array(np.eye(1, element.length, element.size - side))
         side = side and ("left" if end else "right")
     else:
         breaks = layout.mesh.breaks[1:-1]

@@ -19,15 +19,15 @@ from .._symbolic import nodes as n
 from .._symbolic.calculus import collect, expand, gradients, require_variables, rewrite, substitute
 from .._symbolic.callables import CallableSource
 from .._symbolic.deltas import hides_delta
-from .._symbolic.domain import domain_edges
+from .._symbolic.domain import domain_edges, is_infinite
 from .._symbolic.known_deltas import refuse_at_ends
 from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
-from .._symbolic.program import Program, check_digits, constant_value, stack
+from .._symbolic.program import Program, check_digits, point_value, stack
 from .._symbolic.switches import differentiated, find_switches
 from .._symbolic.tables import as_laws
 from .joins import Joins, compile_joins
-from .residuals import read_conditions
+from .residuals import bounded_sides, read_conditions
 
 _STAIRCASES = {"floor", "ceil", "ceiling", "trunc", "rint", "frac", "Mod", "fmod", "remainder"}
 _STAIRCASES |= {"floor_divide", "copysign", "signbit"}
@@ -63,6 +63,8 @@ class Form:
     equations, conditions : Linearisation
     interfaces : list of Node
         The conditions that have a jump, which are not among `conditions`.
+    bounded : tuple of int
+        The ends, 0 and 1, where `bounded` stands for conditions that `_ends` has yet to state.
     atoms : dict
         For each point value or integral in the conditions, the linearisation of what it is of.
     """
@@ -81,6 +83,7 @@ class Form:
         self.stated = [require_variables(node, "x", "the equation") for node in stated]
         self.stated = self.stated if variables else as_laws(self.stated)
         self.bc, self.domain, self.least_order = bc, domain, least_order
+        self.bounded = bounded_sides(bc)
         _refuse_staircases(self.stated)
         self.equations, self.orders, found = _tabulate(self.stated, least_order)
         self.orders = {
@@ -134,10 +137,10 @@ class Form:
         """The value of each point at which a condition is taken."""
         if ar not in self._points:
             found = {atom.args[1] for atom in self.atoms if atom.op == "at"} | self._interior
-            ends = ar.array([constant_value(self.domain[i], ar) for i in (0, -1)])
+            ends = ar.array([point_value(self.domain[i], ar) for i in (0, -1)])
             values = {self.domain[0]: ends[0], self.domain[-1]: ends[1]}
             for point in found - set(values):
-                where = ar.array([constant_value(point, ar)])
+                where = ar.array([point_value(point, ar)])
                 values[point] = clip_to_domain(where, ends, "a condition must lie inside it")[0]
             if any(values[point] in ends for point in self._interior):
                 raise ProblemError(
@@ -203,7 +206,7 @@ class Form:
                 f"expected {len(orders)}, got {len(self.stated)}"
             )
         self.matched  # noqa: B018 (equations that cannot be matched are refused now)
-        if given != self.needed:
+        if given > self.needed or given < self.needed and not self.bounded:
             parts = [f"{p} for {name} (order {p})" for name, p in orders.items()]
             parts += [f"1 for the constant {name}" for name in self.numbers]
             subject = "this system" if len(parts) > 1 else f"an order-{self.needed} equation"
@@ -211,7 +214,7 @@ class Form:
                 f"{subject} needs {self.needed} condition{'s' * (self.needed != 1)}, got {given}"
                 + (f". It takes {', '.join(parts)}" if len(parts) > 1 else "")
                 + (
-                    "; add to bc (a singular end takes one too, such as neumann(left=0))"
+                    "; add to bc (a singular or infinite end takes one too, such as bounded())"
                     if given < self.needed
                     else "; remove some from bc, and state any interface with jump(c)"
                 )
@@ -252,12 +255,17 @@ class Form:
 
     def prepared(self, ar: Arithmetic) -> tuple[Form, Array]:
         """The form and the domain's points in `ar`, with differentiated callables made series."""
+        if self.bounded or is_infinite(self.domain):
+            raise ProblemError(
+                "bounded() and infinite ends are for solve, explain, verify and eigs; here, use a "
+                "finite domain with a condition at each end, such as neumann(left=0) on an axis"
+            )
         edges = domain_edges(self.domain, ar)
         check_digits(self.stated + self.conditions.residuals + self.interfaces, ar)
         if self.joins is not None:
             refuse_at_ends(self.stated + [atom.args[0] for atom in self.integrals], edges, ar)
             edges = merge_edges(edges, ar.array([self.points(ar)[p] for p in self._interior]), ar)
-        if not any(node.flags & n.OPAQUE and node.flags & n.DIFF for node in self.stated):
+        if not self.differentiates_callables:
             return self, edges
         inside = [node for node in n.postorder(self.stated) if node.op == "diff"]
         series = {
@@ -277,6 +285,13 @@ class Form:
             list(self.orders),
         )
         return form, edges
+
+    @property
+    def differentiates_callables(self) -> bool:
+        trees = [node for node in self.stated if node.flags & n.OPAQUE and node.flags & n.DIFF]
+        return bool(trees) and any(
+            v.op == "diff" and v.flags & n.OPAQUE for v in n.postorder(trees)
+        )
 
     @property
     def integrals(self) -> list[Node]:

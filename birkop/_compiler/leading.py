@@ -11,6 +11,7 @@ from .._symbolic import nodes as n
 from .._symbolic.domain import domain_edges
 from .._symbolic.features import zeros_of
 from .._symbolic.program import Program, stack
+from .cut_domain import featured
 from .form import Form, not_solvable_for_highest
 
 _SINGULAR = 1e-14  # the least singular value of a matrix of size 1, if it is only rounding
@@ -22,12 +23,12 @@ def vanishing_points(form: Form, ar: Arithmetic) -> Array:
     tops = form.matched
     leading = [[row[top] for top in tops if top in row] for row in form.equations.table]
     if any(len(row) > 1 for row in leading):
-        _require_regular(form, domain_edges(form.domain, ar), ar)
+        _require_regular(form, featured(form.domain, domain_edges(form.domain, ar), ar), ar)
     lone = [row[0] for row in leading if len(row) == 1 and row[0].degree]
     known = [coefficient for coefficient in lone if not coefficient.flags & n.UNKNOWN]
     if not (known and any(form.orders.values())):
         return np.empty(0)
-    return zeros_of(known, domain_edges(form.domain, ar), ar)
+    return zeros_of(known, featured(form.domain, domain_edges(form.domain, ar), ar), ar)
 
 
 def _require_regular(form: Form, edges: Array, ar: Arithmetic) -> None:

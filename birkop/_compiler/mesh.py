@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array
 from .._fun.pieces import merge_edges
+from .._fun.subdivide import Target
 from .._fun.survey import survey
 from .._symbolic.features import describe
+from .._symbolic.nodes import Node
+from .cut_domain import CutDomain, MarkedDomain
 from .form import Form
 
+_DATA = "a coefficient or the right-hand side"
 _DATA_DEPTH = 44  # bisections; data that still look the same at an end are singular there
 _POLE_RUN = 20  # halvings in a row that end at that depth: the grading is toward a pole
 _CLEARANCE = 0.3  # of a planned panel: an edge nearer than this to an old one would leave a sliver
@@ -43,9 +48,26 @@ class Mesh(NamedTuple):
 def data_mesh(forms: list[Form], edges: Array, ar: Arithmetic) -> Mesh:
     """A mesh with the data's breaks, fine enough to see their narrow features."""
     functions = list(dict.fromkeys(node for form in forms for node in form.data + form.switches))
+    if isinstance(domain := forms[0].domain, MarkedDomain) and domain.data is not None:
+        functions = domain.data + [node for form in forms for node in form.switches]
+    if isinstance(domain, CutDomain):
+        return _graded_mesh(functions, domain, edges, ar)
     if not functions:
         return Mesh(edges, edges)
-    target = describe(functions, edges, ar, "a coefficient or the right-hand side")
+    return _surveyed(describe(functions, edges, ar, _DATA), ar)
+
+
+def _graded_mesh(functions: list[Node], domain: CutDomain, edges: Array, ar: Arithmetic) -> Mesh:
+    mesh = Mesh(edges, edges)
+    if functions:
+        target = describe(functions, domain.featured(edges, ar), ar, _DATA)
+        breaks = merge_edges(edges, target.breaks[1:-1], ar)
+        seams = np.append(target.seams, domain.seams)
+        mesh = _surveyed(replace(target, breaks=breaks, seams=seams), ar)
+    return Mesh(merge_edges(mesh.edges, ar.array(domain.seams), ar), mesh.breaks)
+
+
+def _surveyed(target: Target, ar: Arithmetic) -> Mesh:
     breaks, partition = survey(target, ar, _DATA_DEPTH, local=True)
     if len(partition.edges) == len(breaks):
         return Mesh(breaks, breaks)

@@ -28,6 +28,7 @@ from .quadrature import BLOWS_UP, LEAST_INTEGRABLE, Rule, intervals, off_the_edg
 _MOMENTS = 128  # of a residual; the higher ones act like a tail, which the estimate has counted
 _LARGEST = 1e270  # keeps a misfit, in units of a tiny epsilon, within the range of a float
 _STEEP_LIMIT = 1e3  # epsilons of the largest jet; a limit that is off by more has a singular factor
+_MILD_ORDER = 2  # up to this, the poles of a singular end leave a residual that is integrable
 _NOISE = 16  # epsilons of the terms; a misfit within this is their rounding
 
 
@@ -52,7 +53,10 @@ def misfit(state: State) -> Misfit:
     residuals = form.residuals(
         ar, collocation.inputs(points, jets.transpose(1, 0, 2)), points.shape
     )
-    equations = (_over_epsilon(residuals, collocation) @ analysis @ synthesis).transpose(1, 0, 2)
+    residuals = _over_epsilon(residuals, collocation)
+    if max(element.orders) > _MILD_ORDER:
+        _drop_poles(residuals, collocation, others)
+    equations = (residuals @ analysis @ synthesis).transpose(1, 0, 2)
     if form.linear and not form.integrals and form.joins is None:
         return Misfit(equations)
     loads, cells = hidden_loads(collocation, series)
@@ -78,6 +82,22 @@ def misfit(state: State) -> Misfit:
             for (row, leaf), slope in zip(form.conditions.entries, slopes):
                 conditions[row] += missed * float(abs(slope)) if leaf is atom else 0
     return Misfit(equations, conditions, joins, singular, pole, cells)
+
+
+def _drop_poles(residuals: Array, collocation: Collocation, others: Grid) -> None:
+    """At a bounded end, no row makes u'(0) exactly 0. Its rounding, over x**3, is no misfit."""
+    form, ar = collocation.form, collocation.ar
+    ends = {
+        int(atom.args[1] is form.domain[-1]) for atom in form.atoms if isinstance(atom.value, int)
+    }
+    for end in ends:
+        points, nodes = ar.to_double(others.nodes), ar.to_double(collocation.element.grid.nodes)
+        powers = np.arange(1, max(collocation.element.orders) + 1)
+        shapes = (2 * (points[:, None] - nodes)).prod(axis=1) / (points + 1 - 2 * end) ** powers[
+            :, None
+        ]
+        basis = np.linalg.qr((shapes / np.abs(shapes).max(axis=1, keepdims=True)).T)[0]
+        residuals[:, -end] -= residuals[:, -end] @ basis @ basis.T
 
 
 def on_both_sides(at_edges: Array) -> Array:

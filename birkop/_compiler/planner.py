@@ -35,6 +35,7 @@ _DEEP_TUNNEL = 10  # a minimum that costs over four digits unless the mode is fo
 _HOPELESS_TUNNEL = 0.4 * _RANGE  # and one that takes the mode near to underflow
 _UNSEEN = 1e-3  # |r| times the distance from a break, at which the mode has not begun to vary
 _SINGULAR_RATIO = 1.4  # of rates at distances d and 2d, where 1/distance gives 2
+_WALL, _WALL_SHARE = 1e12, 0.01  # |r x| that still grows toward 0, within this much of the domain
 
 # Probes.
 _CLOSER_LOOKS, _MOST_PROBES = 14, 200_000  # each look divides a cell by 16: 14 span a float
@@ -68,6 +69,12 @@ def plan(
                 else _first_probes(breaks, edges, deep)
             )
             roots = characteristic_roots(collocation, state, points)
+            if (
+                0 in breaks
+                and (clear := _before_a_wall(points, roots, edges[-1] - edges[0])) is not None
+            ):
+                points, roots = points[clear], roots[:, clear]
+                break
             nearest = np.abs(points).argmin()
             if 0 not in breaks or np.abs(roots[:, nearest] * points[nearest]).max() < _UNSEEN:
                 break
@@ -83,6 +90,19 @@ def plan(
             points = np.insert(points, places, more)
             widths, unsure = rule.widths(points, roots)
         return _equidistribute(points, widths, breaks)
+
+
+def _before_a_wall(points: Array, roots: Array, length: float) -> Array | None:
+    """Under a wall such as 1/x**12, the probes short of where it overflows; None without one."""
+    folds = np.abs(roots).max(axis=0) * np.abs(points)
+    if not folds.max() > _WALL:
+        return None
+    outer = np.where(points > 0, np.roll(folds, -1), np.roll(folds, 1))
+    steep = (folds > np.maximum(_WALL, _SINGULAR_RATIO * outer)) & (
+        np.abs(points) < _WALL_SHARE * length
+    )
+    low, high = points[steep].min(initial=0), points[steep].max(initial=0)
+    return (points <= low) | (points >= high) if steep.any() else None
 
 
 def _anchors(collocation: Collocation) -> tuple[list[float], list[float]]:

@@ -92,6 +92,12 @@ def read_conditions(
     return residuals
 
 
+def bounded_sides(bc: Any) -> tuple[int, ...]:
+    """The ends, 0 on the left and 1 on the right, that `bounded` names."""
+    ends = {end for item in flatten(bc) if isinstance(item, Boundary) for end in item.ends}
+    return tuple(side for side, name in enumerate(("left", "right")) if name in ends)
+
+
 def _not_a_condition(item: Any) -> ProblemError:
     hint = "use dirichlet(0, 0), periodic() and their kin, or an equation such as at(1) == 0"
     if isinstance(item, (Functional, Expr)):
@@ -136,6 +142,8 @@ def _shorthand(
         return n.make("at", (n.jet(name, k), end))
 
     if boundary.kind == "periodic":
+        if any(end in n.INFINITE for end in ends):
+            raise ProblemError("periodic() needs a finite domain; give one period")
         for name, order in orders.items():
             yield from (n.sub(at(name, k, ends[0]), at(name, k, ends[1])) for k in range(order))
     for side, weights, data in boundary.sides:
@@ -146,5 +154,7 @@ def _shorthand(
             residual = n.sub(value, data)
             if residual.flags & (n.X | n.LOOSE) and not variables:
                 located = require_variables(residual, "x", "a condition")
-                residual = value_at(located, end)
+                limit = end in n.INFINITE  # the whole residual has one, even if its parts do not
+                inside = n.replace_atoms(located, lambda atom: atom.args[0] if atom.args else atom)
+                residual = n.make("at", (inside, end)) if limit else value_at(located, end)
             yield residual

@@ -45,7 +45,7 @@ class Modes(Sequence[Fun]):
         # As the coefficients of a series, mpmath numbers come back from a pickle unrounded.
         if not self._functions:
             return Modes, ((), self.values, self.errors)
-        edges, ar = self[0]._pieces.edges, self[0]._pieces.ar
+        edges, ar = self[0]._body.edges, self[0]._body.ar
         held = (Pieces(edges, ar.array(numbers), ar) for numbers in (self.values, self.errors))
         return _restore, (self._functions, *held)
 
@@ -54,7 +54,7 @@ class Modes(Sequence[Fun]):
         return "\n".join([self._title(), *rows, *[f"  {more}" for more in self._more()]])
 
     def _repr_html_(self) -> str:
-        rows = [[value, error, thumbnail(mode._pieces)] for value, error, mode in self._rows()]
+        rows = [[value, error, thumbnail(mode._drawn)] for value, error, mode in self._rows()]
         header = ("eigenvalue", "error", "mode")
         return table(self._title(), [*rows, *[[more] for more in self._more()]], header)
 
@@ -93,7 +93,7 @@ class Modes(Sequence[Fun]):
         ['λ = 1', 'λ = 4', 'λ = 9']
         """
         labels = [f"λ = {digits(value, 6)}" for value in self.values]
-        return plots.plot_all([mode._pieces for mode in self], labels, ax, style)
+        return plots.plot_all([mode._drawn for mode in self], labels, ax, style)
 
 
 def _restore(functions: Sequence[Fun], values: Pieces, errors: Pieces) -> Modes:

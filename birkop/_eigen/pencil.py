@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Scalar
 from .._compiler.collocation import Collocation, State
+from .._compiler.cut_domain import CutDomain
 from .._compiler.form import Form
 from .._compiler.leading import vanishing_points
 from .._compiler.linear_system import LinearSystem
@@ -43,12 +44,16 @@ class Matrices(NamedTuple):
     def unit(self) -> float:
         """The size of the lowest eigenvalues if only the highest derivatives counted."""
         edges, ar = self.collocation.mesh.edges, self.collocation.ar
-        widen = ar.to_double(self.collocation.half / (edges[-1] - edges[0]) * 2)[:, None]
+        half, domain = ar.to_double(self.collocation.half), self.collocation.form.domain
+        if isinstance(domain, CutDomain):
+            offsets = np.abs(ar.to_double(edges[:-1]) + half - domain.centre)
+            half = half * (offsets <= max(domain.lively, offsets.min()))
+        widen = (half / half.sum())[:, None]
         sizes = []
         for system in (self.stiffness, self.mass):
             jet = max(jet for _, jet in system.entries)
             top = np.abs(ar.to_double(system.coefficients[system.entries.index((0, jet))]))
-            scaled = top * widen**jet
+            scaled = top * widen**jet * (widen > 0)
             sizes.append(np.median(scaled[scaled > 0]) if scaled.any() else 0.0)
         if not sizes[1]:
             raise ProblemError("the mass is zero everywhere, so there are no eigenvalues")

@@ -58,14 +58,24 @@ def nearest(matrices: Matrices, sigma: complex, count: int) -> list[Pair]:
     return [Pair(values[i], vectors[:, i].reshape(shape)) for i in order]
 
 
+def all_values(matrices: Matrices, shift: complex) -> Array:
+    """Every eigenvalue on this mesh; the nearer to the shift, the more digits it has."""
+    inverses = scipy.linalg.eigvals(_dense(matrices, DirectSolver(matrices.shifted(shift))))
+    return shift + 1 / inverses[inverses != 0]
+
+
+def _dense(matrices: Matrices, solver: DirectSolver) -> Array:
+    rows = matrices.mass.dense() / solver.norms[:, None]
+    return solver.elimination.solve(rows).reshape(rows.shape)
+
+
 def _largest(matrices: Matrices, solver: DirectSolver, count: int) -> tuple[Array, Array]:
     """The largest eigenvalues of the compact operator (op - shift mass)^-1 mass."""
     mass = matrices.mass
     shape = (mass.panels, mass.element.width)
     size = shape[0] * shape[1]
     if size <= max(_LARGEST_DENSE, _DENSE_PER_PAIR * count):
-        rows = mass.dense() / solver.norms[:, None]
-        inverses, vectors = scipy.linalg.eig(solver.elimination.solve(rows).reshape(size, size))
+        inverses, vectors = scipy.linalg.eig(_dense(matrices, solver))
     else:
 
         def apply(vector: Array) -> Array:

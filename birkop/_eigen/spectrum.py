@@ -77,7 +77,7 @@ def resolve(
         current = resolution.collocate(
             pencil.op, combine(base, even, resolution.ar), resolution.size
         )
-    current = _planned(pencil, current, base, resolution, sigma)
+    current = planned(pencil, current, base, resolution, sigma)
     wandering, previous, grading = 0, np.inf, 2
     for _ in range(_MOST_ROUNDS):
         advance(f"{len(current.half)} panels")
@@ -101,7 +101,7 @@ def resolve(
             pair.value for pair, tail in zip(spectrum.pairs, tails) if tail < _CREDIBLE_TAIL
         ]
         if credible:
-            finer = _planned(pencil, current, base, resolution, complex(credible[-1]))
+            finer = planned(pencil, current, base, resolution, complex(credible[-1]))
         if finer.nodes.size <= current.nodes.size:
             finer, grading = (
                 resolution.refined(current, cuts, decay, grading, base),
@@ -113,7 +113,7 @@ def resolve(
     return spectrum
 
 
-def _planned(
+def planned(
     pencil: Pencil, current: Collocation, base: Mesh, resolution: Resolution, value: complex
 ) -> Collocation:
     frozen = Collocation(
@@ -247,6 +247,6 @@ def disagreement(first: Spectrum, second: Spectrum) -> tuple[list[Any], list[Any
 
 
 def _values(state: State, where: Collocation) -> Array:
-    return (
-        state.functions(chop=False)[0].samples(where.element.grid.nodes, where.mesh.edges).ravel()
-    )
+    """In the unit that each panel has for the unknown."""
+    values = state.functions(chop=False)[0].samples(where.element.grid.nodes, where.mesh.edges)
+    return (values / where.stretch[:, :1]).ravel()

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._arithmetic import DOUBLE
 from .._compiler.form import Form
-from .._compiler.residuals import read_conditions
+from .._compiler.residuals import bounded_sides, read_conditions
 from .._errors import ProblemError
 from .._symbolic import nodes as n
 from .._symbolic.boundary import Boundary, SideCondition
@@ -36,6 +36,10 @@ class Rate:
     """
 
     def __init__(self, expression: Any, bc: tuple[Any, ...], domain: tuple[Node, ...]) -> None:
+        if bounded_sides(bc):
+            raise ProblemError(
+                "an Evolution does not take bounded(); on an axis, use neumann(left=0)"
+            )
         self.stated, self.domain = _read_expression(expression), domain
         self.edges = domain_edges(domain, DOUBLE)
         # At a fixed time this is a boundary-value problem, which is checked as any other.

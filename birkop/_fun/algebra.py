@@ -34,13 +34,17 @@ def common_mesh(operands: list[Pieces]) -> tuple[list[Pieces], Array]:
     ends = edges[[0, -1]]
     for other in operands[1:]:
         if (np.abs(other.edges[[0, -1]] - ends) > spacing(ends, ar).max() * _SAME_END).any():
-            a, b, c, d = (float(end) for end in (*ends, *other.edges[[0, -1]]))
-            raise ProblemError(
-                f"these functions have different domains, [{a}, {b}] and [{c}, {d}]; "
-                "use restrict(a, b) to make them agree"
-            )
+            raise different_domains(ends, other.edges[[0, -1]])
         edges = merge_edges(edges, other.edges, ar)
     return operands, edges
+
+
+def different_domains(ends: Array, others: Array) -> ProblemError:
+    a, b, c, d = map(float, (*ends, *others))
+    return ProblemError(
+        f"these functions have different domains, [{a}, {b}] and [{c}, {d}]; "
+        "use restrict(a, b) to make them agree"
+    )
 
 
 def add(first: Pieces, second: Pieces) -> Pieces:

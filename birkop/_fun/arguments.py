@@ -1,7 +1,9 @@
-"""Points at which a function is evaluated."""
+"""The arguments of a Fun's methods: points, and the exponent of a norm."""
 
 from __future__ import annotations
 
+import math
+import numbers
 from fractions import Fraction
 from typing import Any
 
@@ -55,7 +57,23 @@ def read_points(points: Any, ar: Arithmetic) -> Array:
     return values
 
 
+def read_exponent(p: Any) -> Any:
+    p = math.inf if isinstance(p, str) and p == "inf" else p
+    if not isinstance(p, numbers.Real) or not float(p) >= 1:
+        raise ProblemError(f"p must be a number of at least 1, or numpy.inf; got {p!r}")
+    return p
+
+
+def infinity(value: Any) -> float | None:
+    """inf or -inf, if this is one of Python's, NumPy's, mpmath's or SymPy's infinities."""
+    if type(value).__name__ in ("Infinity", "NegativeInfinity") or isinstance(value, numbers.Real):
+        return next((end for end in (math.inf, -math.inf) if value == end), None)
+    return None
+
+
 def _exact(point: Any, ar: Arithmetic) -> Any:
+    if end := infinity(point):
+        return end
     if isinstance(point, str):
         return ar.array(point if ar.dps else float(Fraction(point)))[()]
     if isinstance(point, (float, int, np.number)) or hasattr(point, "_mpf_"):
@@ -72,7 +90,7 @@ def clip_to_domain(points: Array, edges: Array, advice: str) -> Array:
     inside = (points >= a) & (points <= b)
     if np.all(inside):
         return points
-    slack = max(abs(a), abs(b)) * END_SLACK
+    slack = max(abs(end) * END_SLACK if abs(end) < math.inf else 0 for end in (a, b))
     near = np.asarray((points >= a - slack) & (points <= b + slack))
     if not near.all():
         raise ProblemError(

@@ -7,6 +7,7 @@ from typing import Any
 from mpmath import libmp
 
 from .._arithmetic import Scalar
+from .extended import Extended
 from .pieces import Pieces
 
 
@@ -17,12 +18,12 @@ def scientific(value: Scalar) -> str:
     return format(float(value), ".1e")
 
 
-def facts(pieces: Pieces, error: Scalar | None) -> list[str]:
+def facts(pieces: Pieces | Extended, error: Scalar | None) -> list[str]:
     """The domain, then the degree, pieces, precision and error."""
-    count = len(pieces)
+    count, body = len(pieces), pieces.body if isinstance(pieces, Extended) else pieces
     parts = [
         f"[{float(pieces.edges[0]):.10g}, {float(pieces.edges[-1]):.10g}]",
-        f"degree {pieces.coef.shape[1] - 1}",
+        f"degree {body.coef.shape[1] - 1}",
         f"{count} piece{'s' * (count > 1)}",
     ]
     parts += ["complex"] * pieces.is_complex + [f"dps {pieces.ar.dps}"] * bool(pieces.ar.dps)
@@ -39,11 +40,12 @@ def digits(value: Scalar, count: int) -> str:
     return f"{libmp.to_str(real, count)}{'+' * (not imag[0])}{libmp.to_str(imag, count)}j"
 
 
-def to_sympy(pieces: Pieces) -> Any:
+def to_sympy(function: Pieces | Extended) -> Any:
     """Unexpanded Chebyshev polynomials, because the monomial form loses digits."""
     import sympy
 
-    ar, x = pieces.ar, sympy.Symbol("x")
+    ar, x = function.ar, sympy.Symbol("x")
+    pieces = function.body if isinstance(function, Extended) else function
 
     def number(value: Scalar) -> Any:
         if ar.is_complex(value):
@@ -59,4 +61,9 @@ def to_sympy(pieces: Pieces) -> Any:
             if c
         ]
         branches.append((sympy.Add(*terms), x < number(right)))
+    for side, tail in function.present if isinstance(function, Extended) else ():
+        powers = [int(p) if p == int(p) else number(p) for p in tail.powers]
+        ratio = x if tail.is_constant else x / number(tail.start)
+        terms = [number(c) * ratio**p for c, p in zip(tail.coef, powers)]
+        branches.insert(side * len(branches), (sympy.Add(*terms), x < number(tail.start)))
     return sympy.Piecewise(*branches[:-1], (branches[-1][0], True))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -19,13 +18,14 @@ from .._types import (
     Real,
 )
 from . import exchange
-from .arguments import clip_to_domain, read_points
+from .arguments import clip_to_domain, read_exponent, read_points
+from .extended import Extended
 from .files import FilePath
 from .info import Info
 from .language_hook import reader
 from .operations import Operations
 from .output import Output
-from .pieces import Pieces, merge_edges
+from .pieces import Pieces
 from .roots import extremum, roots
 
 
@@ -41,7 +41,7 @@ class Fun(Operations, Output):
         The function to approximate, adaptively and to the working precision.
     domain : sequence of numbers
         The ends, with any breakpoints between them. The default is (-1, 1), or the domain of `g`
-        if that is a Fun.
+        if that is a Fun. Toward an infinite end, `g` may decay, level off or grow like a power.
     dps : int, optional
         Correct digits, relative to max |g|. The default is double precision.
 
@@ -56,6 +56,7 @@ class Fun(Operations, Output):
     __module__ = "birkop"
     _error: Any
     _info: Info | None
+    _infinite: ClassVar[Any]  # the subclass for an infinite end, which plugs itself in
 
     def __init__(self, g: Known, domain: Domain | None = None, dps: int | None = None) -> None:
         ar = arithmetic(dps)
@@ -63,15 +64,23 @@ class Fun(Operations, Output):
             edges = ar.array(g._pieces.edges[[0, -1]])
         else:
             edges = reader().edges((-1, 1) if domain is None else domain, ar)
-        pieces = self._resolve(reader().target(g, edges, ar), ar)
+        if ar.isfinite(edges).all():
+            pieces = self._resolve(reader().target(g, edges, ar), ar)
+        else:
+            pieces = self._infinite._build(g, edges, ar)
+            object.__setattr__(self, "__class__", self._infinite)
         vars(self).update(_pieces=pieces, _error=None, _info=None)
 
     @classmethod
     def _wrap(
-        cls, pieces: Pieces, error: Scalar | Callable[[], Scalar] = None, info: Info | None = None
+        cls,
+        pieces: Pieces | Extended,
+        error: Scalar | Callable[[], Scalar] = None,
+        info: Info | None = None,
     ) -> Fun:
         """A Fun of existing pieces. A callable `error` is evaluated when first asked for."""
-        fun = object.__new__(cls)
+        kind = Fun if cls is cls._infinite else cls
+        fun: Fun = object.__new__(kind if isinstance(pieces, Pieces) else cls._infinite)
         vars(fun).update(_pieces=pieces, _error=error, _info=info)
         return fun
 
@@ -136,7 +145,7 @@ class Fun(Operations, Output):
     @property
     def degree(self) -> int:
         """The highest degree among the pieces."""
-        return int(self._pieces.coef.shape[1]) - 1
+        return int(self._body.coef.shape[1]) - 1
 
     @property
     def coef(self) -> Array:
@@ -150,7 +159,10 @@ class Fun(Operations, Output):
 
     @property
     def error(self) -> Any:
-        """A solution's estimated maximum absolute error; None for any other Fun."""
+        """A solution's estimated maximum absolute error; None for any other Fun.
+
+        If it grows toward an infinite end, the bound at x is `error * max(1, abs(u(x)))`.
+        """
         if callable(self._error):
             vars(self)["_error"] = self._error()
         if self._error is None:
@@ -230,10 +242,7 @@ class Fun(Operations, Output):
         >>> print(f"{Fun(x, (0, 3)).norm():.12f} {Fun(x, (0, 3)).norm(float('inf')):.12f}")
         3.000000000000 3.000000000000
         """
-        p = math.inf if isinstance(p, str) and p == "inf" else p
-        if not isinstance(p, numbers.Real) or not float(p) >= 1:
-            raise ProblemError(f"p must be a number of at least 1, or numpy.inf; got {p!r}")
-        ar, size = self._pieces.ar, self._pieces.bounds.max()
+        p, ar, size = read_exponent(p), self._pieces.ar, self._pieces.bounds.max()
         if not size:
             return ar.export(size)
         unit = self._wrap(self._pieces.with_coef(self._pieces.coef / size))  # against overflow
@@ -314,10 +323,10 @@ class Fun(Operations, Output):
         >>> Fun(x**2).restrict(0, 0.5).domain
         (0.0, 0.5)
         """
-        pieces, ends = self._pieces, self._limits(a, b)
+        ends = self._limits(a, b)
         if not ends[0] < ends[1]:
             raise ProblemError(f"restrict needs a < b, got a = {a} and b = {b}")
-        return self._wrap(pieces.on(merge_edges(ends, pieces.edges, pieces.ar)).chopped())
+        return self._wrap(self._pieces.between(ends))
 
     def to_numpy(self) -> np.polynomial.Chebyshev:
         """A Fun with one piece as a `numpy.polynomial.Chebyshev`, in double precision.
@@ -361,8 +370,11 @@ class Fun(Operations, Output):
     def _extremum(self, sign: int) -> tuple[Any, Any]:
         if self._pieces.is_complex:
             raise ProblemError("a complex Fun has no extrema; take abs(u), u.real or u.imag first")
-        point, value = extremum(self._pieces, sign)
+        point, value = self._extreme(sign)
         return self._pieces.ar.export(point), self._pieces.ar.export(value)
+
+    def _extreme(self, sign: int) -> tuple[Scalar, Scalar]:
+        return extremum(self._pieces, sign)
 
 
 def load(path: FilePath) -> Fun:
@@ -395,7 +407,7 @@ def load(path: FilePath) -> Fun:
     return Fun.load(path)
 
 
-def _restore(pieces: Pieces, error: Any, info: Info | None) -> Fun:
+def _restore(pieces: Pieces | Extended, error: Any, info: Info | None) -> Fun:
     if isinstance(error, tuple):
         error = pieces.ar.context.make_mpf(error)  # type: ignore[attr-defined]
     return Fun._wrap(pieces, error, info)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Protocol
 
 from .._arithmetic import Arithmetic, Array, Scalar
+from .far_field import Boundless
 from .subdivide import Target
 
 
@@ -16,6 +17,15 @@ class Reader(Protocol):
 
     def target(self, function: Any, edges: Array, ar: Arithmetic) -> Target:
         """A known function of x, ready to be sampled between these edges."""
+
+    def boundless(self, function: Any, edges: Array, ar: Arithmetic) -> Boundless:
+        """The same, where an end is infinite."""
+
+    def variable(self) -> Any:
+        """The expression x."""
+
+    def call(self, name: str, argument: Any) -> Any:
+        """One of birkop's functions of an expression."""
 
     def constant(self, value: Any, ar: Arithmetic) -> Scalar | None:
         """The value of a number or constant expression; None for anything else."""

@@ -37,7 +37,7 @@ ARITHMETIC_UFUNCS: dict[str, Callable[..., Any]] = {
     "negative": operator.neg,
     "positive": operator.pos,
 }
-_OPERATORS: dict[str, Callable[..., Any]] = ARITHMETIC_UFUNCS | {
+OPERATOR_UFUNCS: dict[str, Callable[..., Any]] = ARITHMETIC_UFUNCS | {
     "absolute": abs,
     "fabs": abs,
     "conjugate": lambda u: u.conj(),
@@ -260,8 +260,8 @@ class Operations:
         if method != "__call__" or options or ufunc.nout != 1:
             return NotImplemented
         name = ufunc.__name__
-        if name in _OPERATORS and not any(isinstance(v, np.ndarray) for v in inputs):
-            return _OPERATORS[name](*inputs)
+        if name in OPERATOR_UFUNCS and not any(isinstance(v, np.ndarray) for v in inputs):
+            return OPERATOR_UFUNCS[name](*inputs)
         if not plain:
             return NotImplemented
         if len(inputs) == 1 and name in _ELEMENTARY | _ROUGH_AT_ROOTS:

@@ -26,12 +26,22 @@ class Output:
         @property
         def error(self) -> Any: ...
 
+    @property
+    def _body(self) -> Pieces:
+        """The polynomial pieces."""
+        return self._pieces
+
+    @property
+    def _drawn(self) -> Pieces:
+        """What a picture shows."""
+        return self._pieces
+
     def __repr__(self) -> str:
         return f"<Fun on {', '.join(self._facts())}>"
 
     def _repr_html_(self) -> str:
         domain, *facts = self._facts()
-        return table(f"Fun on {domain}", [[thumbnail(self._pieces), ", ".join(facts)]])
+        return table(f"Fun on {domain}", [[thumbnail(self._drawn), ", ".join(facts)]])
 
     def _facts(self) -> list[str]:
         return exchange.facts(self._pieces, self.error)
@@ -39,7 +49,8 @@ class Output:
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the function, with its thin layers, jumps and fast oscillations.
 
-        A complex function has its real part solid and its imaginary part dashed.
+        A complex function has its real part solid and its imaginary part dashed. Toward an infinite
+        end, the line stops where there is nothing more to see; `restrict` chooses another stretch.
 
         Parameters
         ----------
@@ -60,7 +71,7 @@ class Output:
         >>> len(ax.lines)
         1
         """
-        return plots.plot(self._pieces, ax, style)
+        return plots.plot(self._drawn, ax, style)
 
     def plot_coef(self, ax: Any = None) -> Any:
         """Draw the magnitudes of every piece's Chebyshev coefficients against their degree.
@@ -82,7 +93,7 @@ class Output:
         >>> Fun(exp(x)).plot_coef(Figure().subplots()).get_yscale()
         'log'
         """
-        return plots.plot_coef(self._pieces, ax)
+        return plots.plot_coef(self._body, ax)
 
     def save(self, path: FilePath) -> None:
         """Write a JSON file from which `load` gives this Fun back exactly, with `error` and `info`.

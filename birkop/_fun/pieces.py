@@ -57,6 +57,9 @@ class Pieces:
     def with_coef(self, coef: Array) -> Pieces:
         return Pieces(self.edges, coef, self.ar)
 
+    def scaled(self, factor: Scalar) -> Pieces:
+        return self.with_coef(self.coef * factor)
+
     def converted(self, ar: Arithmetic) -> Pieces:
         """The same function in another precision."""
         if ar is self.ar:
@@ -94,6 +97,21 @@ class Pieces:
             return self
         grid = gauss_grid(self.significant.shape[1], self.ar)
         return Pieces(edges, grid.to_series(self.samples(grid.nodes, edges)), self.ar)
+
+    def between(self, ends: Array) -> Pieces:
+        """The same function on a part of its domain."""
+        return self.on(merge_edges(ends, self.edges, self.ar)).chopped()
+
+    def part(self, ends: Array) -> Pieces:
+        """As `between`, but the pieces that are not cut keep their coefficients."""
+        first, last = self.locate(ends[0]), self.locate(ends[1], "left")
+        old, coef = self.edges[first : last + 2], self.coef[first : last + 1].copy()
+        edges = np.concatenate([ends[:1], old[1:-1], ends[1:]])
+        for i in {0, len(coef) - 1}:
+            if (edges[i : i + 2] != old[i : i + 2]).any():
+                cut = Pieces(old[i : i + 2], coef[i : i + 1], self.ar).on(edges[i : i + 2])
+                coef[i] = series.pad(cut.coef, coef.shape[1], self.ar)[0]
+        return Pieces(edges, coef, self.ar)
 
     def chopped(self, floor: Array | None = None) -> Pieces:
         """Without coefficients below `floor`; by default each piece's rounding level."""

@@ -14,11 +14,15 @@ from mpmath import libmp
 from .._arithmetic import DOUBLE, Arithmetic, Array, Multi, Scalar, multi
 from .._errors import ProblemError
 from .._limits import MAX_DPS
+from .extended import Extended
 from .files import FilePath, read_text, write_text
 from .info import Info
 from .pieces import Pieces
+from .tail import Tail
 
-_FORMAT, _VERSION = "birkop.Fun", 1
+_FORMAT = "birkop.Fun"
+_FINITE, _WITH_TAILS = 1, 2  # versions; a file has the oldest one that can hold its function
+_TAILS = ("left_tail", "right_tail")
 # An integer times a power of two. The lengths are far past any that a solve gives.
 _HEXADECIMAL = re.compile(r"(-?0x[0-9a-f]{1,20000})p([+-]?[0-9]{1,9})", re.IGNORECASE)
 
@@ -27,26 +31,38 @@ class _Damaged(Exception):
     """What is wrong with a document. `read` adds the file's name."""
 
 
-def write(path: FilePath, pieces: Pieces, error: Scalar | None, info: Info | None) -> None:
-    ar = pieces.ar
-    if not ar.isfinite(pieces.coef).all():
+def write(
+    path: FilePath, function: Pieces | Extended, error: Scalar | None, info: Info | None
+) -> None:
+    ar, pieces, tails = function.ar, function, {}
+    if isinstance(function, Extended):
+        pieces, tails = function.body, dict(zip(_TAILS, function.tails))
+    assert isinstance(pieces, Pieces)
+    if not all(ar.isfinite(v.coef).all() for v in (pieces, *tails.values()) if v is not None):
         raise ProblemError("this Fun has NaN or infinite coefficients, so it cannot be saved")
     if error is not None:
         error = _spelled(ar.array(error), ar) if error < math.inf else "inf"
     head = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": _WITH_TAILS if tails else _FINITE,
         "dps": ar.dps,
         "extra_digits": ar.extra if isinstance(ar, Multi) else 0,
         "error": error,
         "info": None if info is None else dict(info),
         "breakpoints": _spelled(pieces.edges, ar),
-    }
+    } | {key: None if tail is None else _spelled_tail(tail) for key, tail in tails.items()}
     entries = [f'"{key}": {json.dumps(value, default=int)}' for key, value in head.items()]
     for part in ("real", "imag")[: 1 + pieces.is_complex]:
         rows = map(json.dumps, _spelled(ar.function(part)(ar.array(pieces.coef)), ar))
         entries.append(f'"{part}": [\n    ' + ",\n    ".join(rows) + "\n  ]")
     write_text(path, "{\n  " + ",\n  ".join(entries) + "\n}\n")
+
+
+def _spelled_tail(tail: Tail) -> dict[str, Any]:
+    ar, parts = tail.ar, ("real", "imag")[: 1 + tail.ar.is_complex(tail.coef)]
+    rows = {part: ar.function(part)(ar.array(tail.coef)) for part in parts}
+    rows = {"powers": tail.powers, **rows, "errors": tail.doubt}
+    return {key: _spelled(row, ar) for key, row in rows.items()}
 
 
 def _spelled(values: Array, ar: Arithmetic) -> Any:
@@ -63,19 +79,21 @@ def _spelled(values: Array, ar: Arithmetic) -> Any:
     ).tolist()
 
 
-def read(path: FilePath) -> tuple[Pieces, Scalar | None, Info | None]:
+def read(path: FilePath) -> tuple[Pieces | Extended, Scalar | None, Info | None]:
     """What `write` was given. Raises ProblemError, or OSError if the file cannot be opened."""
     text = read_text(path)
     try:
         document = _parse(text)
         version = _whole(_field(document, "version"), "version", 1, math.inf)
-        if version > _VERSION:
+        if version > _WITH_TAILS:
             raise ProblemError(
                 f"{path} has format version {_quoted(version)}, which is newer than the version "
-                f"{_VERSION} that this birkop reads; upgrade birkop"
+                f"{_WITH_TAILS} that this birkop reads; upgrade birkop"
             )
         ar = _arithmetic(document)
-        return _pieces(document, ar), _error(document, ar), _info(document)
+        pieces = _pieces(document, ar)
+        function = pieces if version == _FINITE else _extended(document, pieces)
+        return function, _error(document, ar), _info(document)
     except _Damaged as damage:
         raise ProblemError(
             f"cannot load {path}: {damage}. Restore the file, or write it again with Fun.save"
@@ -167,12 +185,42 @@ def _pieces(document: dict[str, Any], ar: Arithmetic) -> Pieces:
         imag = _coefficients(document, "imag", len(edges) - 1, ar)
         if imag.shape != coef.shape:
             raise _Damaged('the rows of "real" and "imag" differ in length')
-        if isinstance(ar, Multi):
-            join = np.frompyfunc(lambda a, b: ar.context.make_mpc((a._mpf_, b._mpf_)), 2, 1)
-            coef = join(coef, imag)
-        else:
-            coef = np.stack([coef, imag], axis=-1).view(complex)[..., 0]
+        coef = _complex(coef, imag, ar)
     return Pieces(edges, coef, ar)
+
+
+def _complex(real: Array, imag: Array, ar: Arithmetic) -> Array:
+    if isinstance(ar, Multi):
+        join = np.frompyfunc(lambda a, b: ar.context.make_mpc((a._mpf_, b._mpf_)), 2, 1)
+        return np.asarray(join(real, imag))
+    return np.stack([real, imag], axis=-1).view(complex)[..., 0]
+
+
+def _extended(document: dict[str, Any], body: Pieces) -> Extended:
+    tails = [_tail(_field(document, key), side, body) for side, key in enumerate(_TAILS)]
+    if all(tail is None for tail in tails):
+        raise _Damaged(f"in version {_WITH_TAILS}, at least one end must have a tail")
+    return Extended(body, tails)
+
+
+def _tail(given: Any, side: int, body: Pieces) -> Tail | None:
+    key, ar, start = _TAILS[side], body.ar, body.edges[-side]
+    if given is None:
+        return None
+    if not isinstance(given, dict):
+        raise _Damaged(f'"{key}" must be an object or null, got {_quoted(given)}')
+    names = ["powers", "errors", "real", *["imag"] * ("imag" in given)]
+    powers, errors, *parts = (_row(_field(given, name), f"{key}.{name}", ar) for name in names)
+    if any(len(row) != len(powers) for row in (errors, *parts)):
+        raise _Damaged(f'the lists in "{key}" must have one length')
+    if not (powers[1:] < powers[:-1]).all() or (errors < 0).any():
+        raise _Damaged(f'in "{key}", the powers must decrease and no error can be negative')
+    tail = Tail(
+        start, powers, parts[0] if len(parts) == 1 else _complex(parts[0], parts[1], ar), errors, ar
+    )
+    if not (tail.is_constant or (start > 0 if side else start < 0)):
+        raise _Damaged(f'"{key}" has powers of x, so its breakpoint must lie beyond x = 0')
+    return tail
 
 
 def _coefficients(document: dict[str, Any], key: str, count: int, ar: Arithmetic) -> Array:

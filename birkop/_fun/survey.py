@@ -30,7 +30,12 @@ def survey(target: Target, ar: Arithmetic, depth: int, local: bool) -> tuple[Arr
     if target.opaque:
         a, b = float(breaks[0]), float(breaks[-1])
         # The odd offset keeps probes off round numbers, where a formula may be 0/0.
-        probes = np.append(probes, a + (b - a) * ((np.arange(_PROBES) + 0.4142) / _PROBES))
+        fractions = (np.arange(_PROBES) + 0.4142) / _PROBES
+        probes = np.append(probes, a + (b - a) * fractions)
+        if len(seams := np.unique(target.seams)) > 1:  # they may be far denser in places
+            probes = np.append(
+                probes, np.interp(fractions * (len(seams) - 1), range(len(seams)), seams)
+            )
     probes = np.sort(probes)
 
     def look(seams: Array, levels: int) -> Partition:

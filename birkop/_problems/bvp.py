@@ -11,6 +11,8 @@ from .._compiler.form import Form
 from .._compiler.residuals import flatten, read_equation
 from .._eigen import eigenproblem
 from .._eigen.modes import Modes
+from .._ends import solving
+from .._ends.restatement import has_surplus
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import whole_number
@@ -21,7 +23,7 @@ from .._spectral.points import PointsOption
 from .._symbolic.applied import applied
 from .._symbolic.convert import check_symbols, known
 from .._symbolic.display import Statement, sides
-from .._symbolic.domain import domain_edges, read_domain
+from .._symbolic.domain import domain_edges, is_infinite, read_domain
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.nodes import ZERO, Node, add
 from .._symbolic.operators import Operator
@@ -52,9 +54,11 @@ class BVP:
         nonlinear. A SymPy equation, as `dsolve` takes it, will do.
     bc : condition or list of conditions
         As many as the order. If the operator and those conditions leave a constant free, as in
-        Neumann's problem, one more may fix it.
+        Neumann's problem, one more may fix it. `bounded` stands for as many as a singular or
+        infinite end needs.
     domain : sequence of numbers
-        The ends, with any breakpoints between them. They may be exact, as in `(0, pi)`.
+        The ends, with any breakpoints between them. They may be exact, as in `(0, pi)`, or
+        infinite, as in `(0, inf)`.
 
     Examples
     --------
@@ -74,7 +78,7 @@ class BVP:
     ) -> None:
         stated = from_dsolve(op)
         residual = stated._node if isinstance(stated, Operator) else read_equation(stated)
-        form = Form([residual], tuple(flatten(bc)), read_domain(domain))
+        form = Form([residual], tuple(flatten(bc)), read_domain(domain, infinite=True))
         if len(form.orders) > 1 or form.numbers:
             names = ", ".join(
                 name or "the operator's own" for name in [*form.orders, *form.numbers]
@@ -83,7 +87,7 @@ class BVP:
                 f"a BVP has one unknown, but this has several ({names}); use System. There, an "
                 "eigenvalue in a condition is a Constant, and one more condition fixes the scale"
             )
-        self._surplus = free_constant.fixes_a_free_constant(form)
+        self._surplus = free_constant.fixes_a_free_constant(form, has_surplus)
         if not self._surplus:
             check_counts(form)
         self._given, self._op, self._form = op, stated, form
@@ -198,8 +202,8 @@ class BVP:
         if n is not None and (comparison or self._surplus):
             return self.discretize(n, points, method, dps).solve(f)
         if self._surplus:
-            return free_constant.require_compatible(form, options)
-        return driver.solve(form, options, start, lambda answer: answer.functions[0])
+            return free_constant.require_compatible(form, options, solving.solve)
+        return solving.solve(form, options, start, lambda answer: answer.functions[0])
 
     def explain(
         self,
@@ -241,9 +245,8 @@ class BVP:
         solve = partial(
             self.solve, f, n=n, points=points, method=method, tol=tol, dps=dps, guess=guess
         )
-        return explain(
-            self._statement(forcing), form, options, read_guess(guess, form), solve, name
-        )
+        start = read_guess(guess, form)
+        return explain(self._statement(forcing), form, options, start, solve, name, self._surplus)
 
     def discretize(
         self,
@@ -302,7 +305,8 @@ class BVP:
         ----------
         candidate : Fun, expression or callable
             A callable is given floats. The result of `scipy.integrate.solve_bvp` will do. On a
-            nonlinear problem the candidate is also the guess, so it selects the solution.
+            nonlinear problem the candidate is also the guess, so it selects the solution. One that
+            stops short of an infinite end is measured as far as it goes.
         f : function
             The right-hand side.
         dps : int
@@ -323,6 +327,8 @@ class BVP:
         function = verification.read_candidate(candidate)
         known(function, "the candidate")
         guess = None if self._form.linear else function
+        if guess is not None and hasattr(function, "span") and is_infinite(self._form.domain):
+            guess = Fun(function, function.span)
         dps = whole_number(dps, "dps", 1)
         return verification.compare(function, self.solve(f, dps=dps, guess=guess))
 
@@ -339,7 +345,8 @@ class BVP:
         Parameters
         ----------
         k : int
-            How many eigenvalues to find. Each is confirmed at two resolutions.
+            How many eigenvalues to find. Each is confirmed at two resolutions. On an infinite
+            interval they are bound states, never values of the continuous spectrum.
         sigma : number
             Those nearest to this are returned, nearest first. It may itself be an eigenvalue.
         mass : function or operator

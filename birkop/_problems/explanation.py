@@ -10,9 +10,12 @@ import numpy as np
 
 from .._arithmetic import DOUBLE
 from .._compiler.collocation import Collocation, State
+from .._compiler.cut_domain import CutDomain
 from .._compiler.form import Form
 from .._compiler.mesh import data_mesh
 from .._compiler.planner import plan
+from .._ends import solving
+from .._ends.receding import Unsettled
 from .._errors import ConvergenceError, IllPosedError
 from .._fun.exchange import scientific
 from .._fun.info import Info
@@ -27,8 +30,10 @@ from .._spectral.points import Points, choose_points
 from .._symbolic import nodes as n
 from .._symbolic.calculus import substitute
 from .._symbolic.display import Statement
+from .._symbolic.domain import is_infinite
 from .._symbolic.notation import PLAIN
 from .._symbolic.printing import Printer
+from .ends_in_words import describe_ends
 
 Section = tuple[str, str]
 
@@ -66,9 +71,9 @@ def explain(
     guess: Guess,
     solve: Callable[[], Any],
     method: str = "birkhoff",
+    surplus: bool = False,
 ) -> Explanation:
     """Solve, and describe it. `solve` is the user's own call, which is needed with a given n."""
-    surplus = len(form.conditions.residuals) > form.needed
     sections = [*_normal_form(form, statement.unknown)]
     sections.append(("Basis", _COMPARISONS.get(method) or _basis(form, surplus)))
     try:
@@ -149,7 +154,8 @@ def _basis(form: Form, surplus: bool) -> str:
             "The operator leaves a constant free, which the extra condition fixes; the data are "
             "checked to be compatible."
         )
-    if len(form.orders) > 1 or form.numbers or not form.linear:
+    special = form.bounded or is_infinite(form.domain)
+    if len(form.orders) > 1 or form.numbers or not form.linear or special:
         return words + "Each condition is one more row."
     try:
         BirkhoffBasis(_small(form))
@@ -194,7 +200,10 @@ def _automatic(form: Form, options: driver.Options, guess: Guess) -> Iterator[Se
     order = max(form.orders.values())
     try:
         with np.errstate(all="ignore"):
-            outcome = driver.automatic(form, options, guess)
+            problem = solving.restated(form, options)
+            found = solving.automatic(problem, options, guess)
+    except Unsettled as unsettled:
+        raise ConvergenceError(str(unsettled)) from None
     except Halted as halted:
         yield _points(halted.state.collocation.element.points, options, order)
         yield "Solver", _MARCHING + "."
@@ -209,6 +218,8 @@ def _automatic(form: Form, options: driver.Options, guess: Guess) -> Iterator[Se
     except (IllPosedError, ConvergenceError):
         yield _points(choose_points(options.points, order), options, order)
         raise
+    outcome, form = found.outcome, found.outcome.state.collocation.form
+    yield from (("Ends", words) for words in describe_ends(problem, found))
     with np.errstate(all="ignore"):
         mesh = _mesh(outcome)
     info = driver.describe(outcome.state, outcome.solver.name, outcome.iterations)
@@ -217,7 +228,7 @@ def _automatic(form: Form, options: driver.Options, guess: Guess) -> Iterator[Se
     yield "Solver", _solver(form, options, info, bool(guess))
     if (extra := getattr(outcome.state.collocation.ar, "extra", 0)) > 0:
         yield "", f"{extra} more guard digits make up for ill conditioning."
-    yield "Result", _result(outcome, options)
+    yield "Result", _result(outcome, options, max(fun.error for fun in found.answer.functions))
 
 
 def _mesh(outcome: Outcome) -> str:
@@ -239,7 +250,9 @@ def _mesh(outcome: Outcome) -> str:
                 " The operator has modes too fast for one polynomial (layers or oscillation), so "
                 "panels are planned from its characteristic roots."
             )
-        if not data_mesh([form], form.prepared(ar)[1], ar).plain:
+        if isinstance(form.domain, CutDomain):
+            words += " They lengthen toward the cut."
+        elif not data_mesh([form], form.prepared(ar)[1], ar).plain:
             words += " The coefficients or the right-hand side have detail that needs panels."
         words += " Panels are split wherever the error estimate asks for it."
     if inner:
@@ -275,9 +288,9 @@ def _solver(form: Form, options: driver.Options, info: Info, guessed: bool) -> s
     return words + f"; {steps}" * bool(info.iterations) + "."
 
 
-def _result(outcome: Outcome, options: driver.Options) -> str:
+def _result(outcome: Outcome, options: driver.Options, error: Any) -> str:
     total = outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation)
-    words = f"Estimated error {scientific(outcome.errors.max())}"
+    words = f"Estimated error {scientific(max(error, outcome.errors.max()))}"
     if not total:
         return f"{words}: the data are zero, and so is the solution."
     cause = "rounding"

@@ -63,7 +63,7 @@ class Solution(Mapping[str, Any]):
 
     def _repr_html_(self) -> str:
         rows = [
-            (name, thumbnail(fun._pieces) if i < MOST_ROWS else "", ", ".join(fun._facts()[1:]))
+            (name, thumbnail(fun._drawn) if i < MOST_ROWS else "", ", ".join(fun._facts()[1:]))
             for i, (name, fun) in enumerate(self._functions.items())
         ]
         domain = next(iter(self._functions.values()))._facts()[0]
@@ -98,7 +98,7 @@ class Solution(Mapping[str, Any]):
         >>> [line.get_label() for line in sol.plot(Figure().subplots()).lines]
         ['u', 'v']
         """
-        functions = [fun._pieces for fun in self._functions.values()]
+        functions = [fun._drawn for fun in self._functions.values()]
         return plots.plot_all(functions, list(self._functions), ax, style)
 
     @property
@@ -118,7 +118,7 @@ class Solution(Mapping[str, Any]):
 
 
 def as_solution(form: Form, answer: driver.Answer) -> Solution:
-    first = answer.functions[0]._pieces
+    first = answer.functions[0]._body
     constants = {
         name: Fun._wrap(
             Pieces(first.edges[[0, -1]], answer.numbers[None, i : i + 1].copy(), first.ar),

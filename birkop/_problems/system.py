@@ -12,6 +12,7 @@ from .._arithmetic import DOUBLE
 from .._compiler.complex_parts import check_counts
 from .._compiler.form import Form
 from .._compiler.residuals import flatten, read_equation
+from .._ends import solving
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import MAX_FUNCTIONS
@@ -46,7 +47,7 @@ class System:
     bc : condition or list of conditions
         As many as the orders of the unknowns add up to, and one more for each `Constant`.
     domain : sequence of numbers
-        The ends, with any breakpoints between them.
+        The ends, which may be infinite, with any breakpoints between them.
 
     Examples
     --------
@@ -75,7 +76,7 @@ class System:
                 "discretise a second variable, use Evolution or Elliptic"
             )
         residuals = [read_equation(equation) for equation in self._equations]
-        self._form = Form(residuals, tuple(flatten(bc)), read_domain(domain))
+        self._form = Form(residuals, tuple(flatten(bc)), read_domain(domain, infinite=True))
         check_counts(self._form)
         check_symbols(*self._equations, *self._form.bc)
 
@@ -154,7 +155,7 @@ class System:
         """
         form = self._form
         options = driver.Options.read(form, n, points, tol, dps)
-        return driver.solve(form, options, read_guess(guess, form), partial(as_solution, form))
+        return solving.solve(form, options, read_guess(guess, form), partial(as_solution, form))
 
     def explain(
         self,

@@ -12,6 +12,8 @@ import numpy as np
 from .._arithmetic import DOUBLE, Arithmetic, Array
 from .._errors import ProblemError
 from .._fun import algebra
+from .._fun.extended import Extended
+from .._fun.far_field import sample_outward
 from .._fun.fun import Fun
 from .._fun.pieces import Pieces, merge_edges
 from .._fun.roots import extremum
@@ -21,12 +23,13 @@ from .._solvers.verdict import brief
 from .._spectral.grid import gauss_grid, map_nodes
 from .._symbolic import nodes as n
 from .._symbolic.convert import known
-from .._symbolic.features import describe
+from .._symbolic.features import describe, sampler
 from .._symbolic.known_deltas import without_deltas
 from .._symbolic.nodes import Node
 from .._symbolic.program import check_digits
 
 _EVEN_SAMPLES = 4000
+_FAR_STEPS = 2.0 ** np.arange(-6, 100, 0.25)  # past a solution's last piece, over its length
 
 
 class ScipyResult(Protocol):
@@ -63,7 +66,7 @@ class Report:
     reference: Fun
 
     def _repr_html_(self) -> str:
-        return table(repr(self), [["reference", thumbnail(self.reference._pieces)]])
+        return table(repr(self), [["reference", thumbnail(self.reference._drawn)]])
 
     def __repr__(self) -> str:
         if self.digits >= (self.reference.dps or 0):
@@ -80,22 +83,67 @@ def read_candidate(candidate: Any) -> Any:
         candidate = candidate.sol
     if type(candidate).__module__.startswith("scipy") and callable(candidate):
         interpolant = candidate
-        return lambda s: np.asarray(interpolant(s)).reshape(-1, *np.shape(s))[0]
+
+        def first_row(s: Array) -> Array:
+            return np.asarray(interpolant(s)).reshape(-1, *np.shape(s))[0]
+
+        if np.ndim(knots := getattr(interpolant, "x", 0)) == 1:
+            vars(first_row)["span"] = np.sort(np.asarray(knots)[[0, -1]])
+        return first_row
     return candidate
 
 
 def compare(candidate: Any, reference: Fun) -> Report:
-    exact = reference._pieces
-    ar = exact.ar
-    if isinstance(candidate, Fun):
-        error, where = _against_series(candidate._pieces, exact)
+    exact: Any = reference._pieces
+    series = candidate._pieces if isinstance(candidate, Fun) else None
+    ar, far = exact.ar, list[Array]()
+    if isinstance(exact, Extended):
+        exact, series, far = _finite_parts(exact, series, getattr(candidate, "span", None))
+    elif isinstance(series, Extended):
+        series = series.between(series.ar.array(exact.edges[[0, -1]]))
+    if series is not None:
+        error, where = _against_series(series, exact)
     else:
         error, where = _against_samples(known(candidate, "the candidate"), exact)
     scale = exact.peak()
+    for points in far:
+        gaps = _far_gaps(candidate, reference, points, scale)
+        if gaps.max() > error:
+            error, where = gaps.max(), points[gaps.argmax()]
     relative = error / scale if scale else error
     digits = -float(mpmath.libmp.to_float(ar.function("log")(relative)._mpf_)) / np.log(10)
     shown = ar.export(error) if 0 < error < 1e-300 else float(error)
     return Report(shown, float(where), float(np.clip(digits, 0, ar.dps)) + 0.0, reference)
+
+
+def _finite_parts(exact: Extended, series: Any, span: Any) -> tuple[Pieces, Any, list[Array]]:
+    """Both on one finite interval, and points beyond it. A candidate that ends is taken that far."""
+    ends = exact.body.edges[[0, -1]]
+    if isinstance(series, Pieces) or span is not None:
+        own = exact.ar.array(series.edges[[0, -1]] if span is None else span)
+        ends = np.where([tail is None for tail in exact.tails], ends, own)
+        return exact.between(ends), series, []  # type: ignore[return-value]
+    length = float(ends[1] - ends[0])
+    far = [float(ends[side]) + _FAR_STEPS * (length * (2 * side - 1)) for side, _ in exact.present]
+    if series is not None:
+        series = (
+            series.between(series.ar.array(ends))
+            if series.ar.dps
+            else series.converted(exact.ar).between(ends)
+        )
+    return exact.body, series, far
+
+
+def _far_gaps(candidate: Any, reference: Fun, points: Array, scale: Any) -> Array:
+    """Where the solution has grown past `scale`, an error counts in proportion."""
+    ar, node = reference._pieces.ar, known(candidate, "the candidate")
+    working, sample = DOUBLE if node.flags & n.SOURCE else ar, sampler([node])
+    with np.errstate(all="ignore"):
+        values = ar.array(sample_outward(lambda v: sample(working.array(v), working)[0], points))
+    exact = reference._pieces(ar.array(points[: len(values)]))
+    # A closed form may overflow to NaN at last.
+    values = np.where(ar.isfinite(values), values, exact)
+    return np.append(np.abs(values - exact) / np.maximum(np.abs(exact) / (scale or 1), 1), 0)
 
 
 def _against_series(candidate: Pieces, exact: Pieces) -> tuple[Any, Any]:

@@ -165,13 +165,14 @@ def _require_limits(outcome: Outcome, slack: float) -> None:
             continue
         sizes = np.abs(element.series(outcome.state.unknowns)) * collocation.stretch[:, :, None]
         for atom in form.atoms:
-            if atom.op == "at" and points[atom.args[1]] == edges[end] and atom.args[0].order > 0:
+            limit = atom.op == "at" and not isinstance(atom.value, int)
+            if limit and points[atom.args[1]] == edges[end] and atom.args[0].order > 0:
                 jet = form.jets.get(atom.args[0])
                 if jet and sizes[end, jet, element.size // 2 :].sum() > slack * sizes[:, jet].max():
                     raise IllPosedError(
                         f"the condition on a derivative at x = {float(edges[end]):.6g} cannot "
                         "hold: the problem is singular there, and that derivative has no such "
-                        "limit. On an axis, a solution that stays bounded has a Neumann value of 0"
+                        "limit. For the solution that stays finite, write bounded() in its place"
                     )
 
 

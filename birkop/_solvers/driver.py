@@ -90,10 +90,8 @@ def solve(form: Form, options: Options, guess: Guess, wrap: Callable[[Answer], _
             if options.n is not None:
                 return wrap(_solve_at_degree(form, options, guess, wrap))
             outcome = automatic(form, options, guess)
-        except Halted as halted:
-            raise _not_reached(halted, wrap) from None
         except Stalled as stalled:
-            raise _not_converged(stalled, bool(guess), wrap) from None
+            raise failure(stalled, form, bool(guess), wrap) from None
         outcome.state.require_ranges()
         result = wrap(_answer(outcome))
         judge(outcome, options.tol, lambda: result)
@@ -110,6 +108,28 @@ def automatic(form: Form, options: Options, guess: Guess) -> Outcome:
         raise ill_posed(options.ar, ", or its solution overflows") from None
     require_no_hidden_jump(outcome.state)
     return outcome
+
+
+def answer_to(form: Form, outcome: Outcome) -> Answer:
+    """An outcome of `automatic`, in the unknowns of the form that it was given."""
+    return _whole(form, outcome.state, _answer(outcome))
+
+
+def _whole(form: Form, state: State, answer: Answer) -> Answer:
+    return answer if len(state.collocation.form.orders) == len(form.orders) else _joined(answer)
+
+
+def failure(
+    stalled: Stalled, form: Form, guessed: bool, wrap: Callable[[Answer], Any]
+) -> Exception:
+    """The user's exception for a solve that gave up."""
+
+    def whole(answer: Answer) -> Any:
+        return wrap(_whole(form, stalled.state, answer))
+
+    if isinstance(stalled, Halted):
+        return _not_reached(stalled, whole)
+    return _not_converged(stalled, guessed, whole)
 
 
 def describe(state: State, solver: str, iterations: int) -> Info:

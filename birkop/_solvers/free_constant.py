@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -23,15 +24,16 @@ _INCOMPATIBLE = 20  # times its estimate, which the true error exceeds by at mos
 
 def _coarse_system(form: Form) -> LinearSystem:
     """On an even number of nodes, which misses a singular point in the middle."""
+    if form.bounded:
+        form = Form(form.stated, form.conditions.residuals + form.interfaces, form.domain)
     with np.errstate(all="ignore"):
         return driver.collocate(form, 7, "cg", DOUBLE).linearise(None)[0]
 
 
-def fixes_a_free_constant(form: Form) -> bool:
+def fixes_a_free_constant(form: Form, has_surplus: Callable[[Form], bool]) -> bool:
     """Whether the operator and all conditions but one, which is surplus, ignore constants."""
     name = next(iter(form.orders))
-    surplus = len(form.conditions.residuals) == form.needed + 1
-    if not (surplus and form.linear) or n.jet(name) in form.equations.table[0]:
+    if n.jet(name) in form.equations.table[0] or not (has_surplus(form) and form.linear):
         return False
     system = _coarse_system(form)
     rows = np.abs(system.condition_rows()[:, :, 0])
@@ -51,8 +53,10 @@ def with_slack(form: Form) -> Form:
     return Form([n.add(form.stated[0], slack)], form.bc, form.domain)
 
 
-def require_compatible(form: Form, options: driver.Options) -> Fun:
-    """The automatic solution, if the slack comes out as zero."""
+def require_compatible(
+    form: Form, options: driver.Options, solve: Callable[..., Fun] = driver.solve
+) -> Fun:
+    """The automatic solution, if the slack comes out as zero. `solve` is as the driver's."""
 
     # This runs before the accuracy is judged, which a small slack would fail in relative terms.
     def checked(answer: driver.Answer) -> Fun:
@@ -66,4 +70,4 @@ def require_compatible(form: Form, options: driver.Options) -> Fun:
             )
         return answer.functions[0]
 
-    return driver.solve(with_slack(form), replace(options, n=None), {}, checked)
+    return solve(with_slack(form), replace(options, n=None), {}, checked)

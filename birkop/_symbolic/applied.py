@@ -41,4 +41,4 @@ def applied(tree: Node, values: Mapping[str, Any], domain: tuple[Node, ...]) -> 
     digits = [value.dps for value in values.values() if isinstance(value, Fun)]
     dps = min(filter(None, digits)) if digits and all(digits) else None
     result = rewrite(as_laws([expand(tree)], checked=True), n.UNKNOWN, rule)[0]
-    return Fun(Expr._of(result), [Expr._of(point) for point in domain], dps)
+    return Fun(Expr._of(result), [v.value if v in n.INFINITE else Expr._of(v) for v in domain], dps)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .._errors import ProblemError
 from .._types import (
@@ -34,8 +34,11 @@ class Boundary(Condition):
 
     kind: str
     sides: tuple[SideCondition, ...] = ()
+    ends: tuple[str, ...] = ()  # of `bounded`
 
     def __repr__(self) -> str:
+        if self.kind == "bounded":
+            return f"bounded({repr(self.ends[0]) * (len(self.ends) == 1)})"
         if self.kind in ("clamped", "periodic"):
             return f"{self.kind}()"
         names = [condition.side for condition in self.sides]
@@ -54,7 +57,8 @@ class Boundary(Condition):
             value = n.total(n.mul(weight, n.jet("", k)) for k, weight in enumerate(weights))
             place = " on the boundary" if side == "all" else f" at the {side}"
             parts.append(f"{show(value)} = {show(data)}{LATEX.words(place)}")
-        return r"$\displaystyle " + (r",\quad ".join(parts) or LATEX.words(self.kind)) + "$"
+        name = self.kind + f" at the {self.ends[0]}" if len(self.ends) == 1 else self.kind
+        return r"$\displaystyle " + (r",\quad ".join(parts) or LATEX.words(name)) + "$"
 
 
 def _data(value: Any, kind: str) -> Node:
@@ -221,6 +225,34 @@ def clamped() -> Boundary:
     """
     sides = (SideCondition(side, _derivative(k), n.ZERO) for side in SIDES[:2] for k in (0, 1))
     return Boundary("clamped", tuple(sides))
+
+
+def bounded(side: Literal["left", "right"] | None = None) -> Boundary:
+    """The least singular solutions, at an end that is singular or infinite.
+
+    It stands for as many conditions as that end needs, for all the unknowns. At a finite end it
+    chooses smooth solutions before any others; at an infinite one, those that grow the least.
+
+    Parameters
+    ----------
+    side : {None, "left", "right"}
+        The default is both ends. One that is regular gets no condition from it.
+
+    Returns
+    -------
+    object
+        Conditions for `bc`.
+
+    Examples
+    --------
+    >>> from birkop import BVP, D, bounded, dirichlet, x
+    >>> L = BVP(D**2 + D/x - 1, bc=[bounded("left"), dirichlet(right=1)], domain=(0, 1))
+    >>> print(f"{L.solve()(0):.12f}")
+    0.789848314825
+    """
+    if not (side is None or isinstance(side, str) and side in SIDES[:2]):
+        raise ProblemError(f"bounded takes 'left', 'right' or nothing, for both ends; got {side!r}")
+    return Boundary("bounded", (), SIDES[:2] if side is None else (side,))
 
 
 def periodic() -> Boundary:

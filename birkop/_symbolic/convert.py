@@ -12,7 +12,7 @@ import mpmath
 import numpy as np
 
 from .._errors import ProblemError
-from .._fun.arguments import is_quantity, without_unit
+from .._fun.arguments import infinity, is_quantity, without_unit
 from .._fun.fun import Fun
 from . import nodes as n
 from .calculus import require_variables, warn_if_symbols_differ
@@ -157,6 +157,12 @@ def require_test(test: Any) -> Node:
     if getattr(test, "is_Relational", False) or getattr(test, "is_Boolean", False):
         return require_node(test, "a test")
     raise ProblemError(f"a test in piecewise is a comparison such as x < 0, or True; got {test!r}")
+
+
+def read_point(value: Any, what: str) -> Node:
+    """The tree of a known number or of an infinity."""
+    end = infinity(value)
+    return known(value, what, "") if end is None else n.INFINITE[end > 0]
 
 
 def known(value: Any, what: str, variables: str = "x") -> Node:

@@ -88,6 +88,9 @@ class Statement:
         ends, words = (self.axes[0][0], self.axes[0][-1]), show.notation.words
         if not isinstance(item, Boundary):
             yield show(item._node)
+        elif item.kind == "bounded":
+            places = (show(ends[side == "right"]) for side in item.ends)
+            yield words("bounded at ") + words(" and ").join(places)
         elif item.kind == "periodic" and not self.orders:
             yield words("periodic")
         elif item.kind == "periodic":

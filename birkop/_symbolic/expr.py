@@ -24,7 +24,7 @@ from .._types import (
 from . import array_functions
 from . import nodes as n
 from .calculus import bind_symbols, collect, compose, expand, substitute
-from .convert import known, require_test, to_node
+from .convert import known, read_point, require_test, to_node
 from .deltas import hides_delta
 from .handle import Symbolic, boxed, is_for_a_series
 from .known_deltas import on_a_delta, steps_cancel
@@ -269,7 +269,7 @@ def evaluation(node: Node, point: Any, side: str | None) -> Node:
             f"an unknown can be taken only at a known number, not at {point}: delays, compositions "
             "and unknown points are not supported. For a free end, rescale x by a Constant"
         )
-    where = known(point, "the point of a condition", "")
+    where = read_point(point, "the point of a condition")
     if where.flags & n.COMPLEX:
         raise ProblemError(f"the point of a condition must be real, got {point}")
     return n.make("at", (node, where), side)

@@ -20,7 +20,7 @@ from .handle import Symbolic
 from .known_deltas import value_at
 from .nodes import OPERAND, Node
 from .operators import Operator, as_operator
-from .program import Program, constant_value
+from .program import Program, point_value
 
 
 def _scalar(value: Any) -> Node | None:
@@ -106,6 +106,10 @@ class Functional(Symbolic):
                 raise ProblemError("an integral needs a domain; apply the functional to a Fun")
             if node.op != "at":
                 return node
+            if node.args[1] in n.INFINITE:
+                raise ProblemError(
+                    "a limit at infinity needs a domain; apply the functional to a Fun"
+                )
             if node.value and (argument.flags | node.args[0].flags) & n.ROUGH:
                 raise ProblemError(
                     "a one-sided limit needs a domain; apply the functional to a Fun"
@@ -125,7 +129,7 @@ class Functional(Symbolic):
             if atom.op == "integral":
                 values[atom] = inner._pieces.integral()
             else:
-                point = inner._limits(*[constant_value(atom.args[1], ar)] * 2)
+                point = inner._limits(*[point_value(atom.args[1], ar)] * 2)
                 left, right = (inner._pieces(point, side)[0] for side in ("left", "right"))
                 values[atom] = {"left": left, "jump": right - left}.get(atom.value, right)
         return ar.export(program(ar, values)[0])
@@ -137,7 +141,7 @@ def at(a: Real, k: int = 0, side: Side | None = None) -> Functional:
     Parameters
     ----------
     a : number or constant expression
-        Any point of the domain.
+        Any point of the domain. At `inf` or `-inf` it is the limit.
     k : int
         The order of the derivative.
     side : {None, "left", "right"}

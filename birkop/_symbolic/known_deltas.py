@@ -14,6 +14,7 @@ from .calculus import differentiate, expand, substitute
 from .deltas import Balance, Doubt, hides_delta
 from .features import describe
 from .identity import vanishes
+from .landmarks import past_landmarks
 from .nodes import Node
 from .one_sided import NUDGE, Doubts, OneSided
 from .program import Program, constant_value
@@ -82,6 +83,7 @@ def _breaks(balance: Balance, edges: Array, ar: Arithmetic) -> tuple[Array, Arra
 def without_deltas(root: Node, edges: Array, ar: Arithmetic, what: str, remedy: str) -> Node:
     """A known function, expanded. Raises ProblemError if that would drop a delta."""
     if hides_delta(root):
+        edges = past_landmarks([root], edges, ar)
         refuse_at_ends([root], edges, ar)
         balance, message = Balance(), f"{what} has a delta at {{}}, which it cannot hold; {remedy}"
         doubts = [Doubt((strength,), message) for strength in balance.strengths(root)]
@@ -91,7 +93,11 @@ def without_deltas(root: Node, edges: Array, ar: Arithmetic, what: str, remedy: 
 
 def value_at(root: Node, point: Node) -> Node:
     """A tree with x equal to a known number, where it must have no delta."""
-    if hides_delta(root) and on_a_delta([root], constant_value(point, DOUBLE)):
+    if (
+        hides_delta(root)
+        and point not in n.INFINITE
+        and on_a_delta([root], constant_value(point, DOUBLE))
+    ):
         raise ProblemError("a delta has no value at its own point; integrate it, or move the point")
     return substitute(expand(root), {_X: point})
 

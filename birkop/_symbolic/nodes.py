@@ -18,6 +18,7 @@ and products are binary, and every walk is a loop, so a long sum costs no stack.
 | diff | one | the axis: a derivative not yet expanded, which may hide a delta |
 | delta | one, linear in x | how often Dirac's delta is differentiated by that argument |
 | at | expression, point | the side, None, or "jump" for the right limit less the left |
+| at | highest derivative, end | j, for the j-th last coefficient of its series on the panel there |
 | integral | one | |
 """
 
@@ -244,6 +245,7 @@ def exactly(value: Any) -> Node:
 
 ZERO, ONE, MINUS_ONE, TWO, HALF = (number(v) for v in (0, 1, -1, 2, Fraction(1, 2)))
 PI = make("pi")
+INFINITE = (make("num", (), -math.inf), make("num", (), math.inf))  # as points, never as data
 VAR = {name: make("var", (), name) for name in "xyzt"}
 
 

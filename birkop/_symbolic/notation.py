@@ -5,6 +5,7 @@ A template has a `#` wherever an argument goes, and comes with the strength with
 
 from __future__ import annotations
 
+import math
 import re
 from fractions import Fraction
 from itertools import groupby
@@ -31,7 +32,7 @@ class Plain:
     """Python's spelling, with primes for derivatives."""
 
     dots, times, imaginary, pi = "...", "*", "j", "pi"
-    group, bracket = "(#)", "[#]"
+    group, bracket, infinity = "(#)", "[#]", "inf"
     # For each operation: its strength, its template, and the strength its arguments need.
     forms: dict[str, tuple[int, str, tuple[int, ...]]] = {
         "div": (QUOTIENT, "#/#", (PRODUCT, POWER)),
@@ -59,6 +60,8 @@ class Plain:
 
     def real(self, value: int | Fraction | float) -> Spelling:
         """A number that is not negative."""
+        if value == math.inf:
+            return ATOM, self.infinity
         if isinstance(value, Fraction) and max(value.numerator, value.denominator) < 10**9:
             strength, template, _ = self.forms["div"]
             return strength, template.replace("#", "%d") % (value.numerator, value.denominator)
@@ -86,7 +89,7 @@ class Latex(Plain):
     """The part of LaTeX that MathJax and KaTeX share."""
 
     dots, times, imaginary, pi = r"\cdots ", r"\,", r"\mathrm{i}", r"\pi "
-    group, bracket = r"\left(#\right)", r"\left[#\right]"
+    group, bracket, infinity = r"\left(#\right)", r"\left[#\right]", r"\infty"
     forms = Plain.forms | {
         "div": (PRODUCT, r"\frac{#}{#}", (RELATION, RELATION)),
         "pow": (POWER, "{#}^{#}", (ATOM, RELATION)),

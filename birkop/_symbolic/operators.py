@@ -126,7 +126,7 @@ class Operator(Symbolic):
                 "an operator takes one function; for a higher derivative write (D**2)(u)"
             )
         if isinstance(g, Fun):
-            pieces, remedy = g._pieces, "apply the operator without that term"
+            pieces, remedy = g._body, "apply the operator without that term"
             for part in n.postorder([bind_symbols(self._node, "x")], lambda v: v.flags & n.FIELD):
                 if not part.flags & n.FIELD:
                     without_deltas(part, pieces.edges[[0, -1]], pieces.ar, "the result", remedy)

@@ -152,6 +152,8 @@ class Printer:
 
     def _number(self, node: Node) -> _Layout:
         value, notation = node.value, self.notation
+        if node is n.INFINITE[0]:
+            return SUM, ["-" + notation.infinity]
         if not isinstance(value, complex):
             strength, digits = notation.real(value)
             return strength, [digits]

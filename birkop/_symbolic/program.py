@@ -183,6 +183,11 @@ def constant_value(node: Node, ar: Arithmetic) -> Scalar:
     return value
 
 
+def point_value(node: Node, ar: Arithmetic) -> Scalar:
+    """The value of a known number or of an infinity."""
+    return ar.array(node.value)[()] if node in n.INFINITE else constant_value(node, ar)
+
+
 def stack(values: Sequence[Any], shape: tuple[int, ...], ar: Arithmetic) -> Array:
     """A program's outputs as one array of shape (len(values), *shape)."""
     result = ar.zeros((len(values), *shape), *values)
@@ -195,7 +200,7 @@ def check_digits(roots: Sequence[Node], ar: Arithmetic) -> None:
     """In high precision, warn about each float of a statement that looks rounded."""
     if ar.dps:
         for node in n.postorder(roots):
-            if node.op == "num":
+            if node.op == "num" and node not in n.INFINITE:
                 warn_if_rounded(node.value)
             elif node.op == "source":
                 node.value.check_digits(ar)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._errors import ProblemError
-from .._fun.arguments import is_quantity, without_unit
+from .._fun.arguments import infinity, is_quantity, without_unit
 from . import nodes as n
 from .expr import Equation, Expr
 from .handle import Symbolic
@@ -76,15 +76,13 @@ def _tree(expression: Any, variable: Any) -> n.Node:
                     "and partial derivatives cannot be stated in this way"
                 )
             jet = n.jet(part.name)
-            at = part.args[0].is_number
-            return part.args, lambda point: n.make("at", (jet, point)) if at else jet
+            return _taken(jet, part.args[0]) if part.args[0].is_number else ((), lambda: jet)
         if not part.has(AppliedUndef):
             return None
         if isinstance(part, sympy.Derivative) and set(part.variables) == {variable}:
             return [part.expr], lambda inner: _derivative(inner, len(part.variables))
         if isinstance(part, sympy.Subs) and len(part.point) == 1 and part.point[0].is_number:
-            inner = _tree(part.expr, part.variables[0])
-            return part.point, lambda point: n.make("at", (inner, point))
+            return _taken(_tree(part.expr, part.variables[0]), part.point[0])
         if isinstance(part, (sympy.Integral, sympy.Derivative, sympy.Subs)):
             raise ProblemError(
                 f"{part} cannot be read; write this with an Unknown, and integral(u) in a condition"
@@ -93,6 +91,13 @@ def _tree(expression: Any, variable: Any) -> n.Node:
 
     loose = {variable: n.make("var", (), f"~{variable}")} if variable is not None else {}
     return convert(expression, loose, unknowns)
+
+
+def _taken(inner: n.Node, point: Any) -> Any:
+    """The rule for a tree at a SymPy number."""
+    if end := infinity(point):
+        return (), lambda: n.make("at", (inner, n.INFINITE[end > 0]))
+    return [point], lambda where: n.make("at", (inner, where))
 
 
 def _derivative(node: n.Node, count: int) -> n.Node:

@@ -109,12 +109,6 @@ def test_string_with_a_bead():
     assert values == pytest.approx([root**2, np.pi**2], rel=1e-12)
 
 
-@pytest.mark.parametrize("op", [-(D**2) - D / x, -(D**2) - 0.25 / x**2])
-def test_values_that_converge_like_a_logarithm_are_not_confirmed(op):
-    with pytest.raises(ConvergenceError):
-        BVP(op, ZERO, (0, 1)).eigs(k=1)
-
-
 def test_initial_conditions_give_no_eigenvalues():
     with pytest.raises(ConvergenceError, match="no eigenvalues"):
         BVP(D**2, initial(0, 0)).eigs()

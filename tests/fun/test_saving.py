@@ -92,7 +92,7 @@ def test_loads_what_windows_editors_save(path, encoding, mark):
 @pytest.mark.parametrize(
     "sample, changes, message",
     [
-        (DOUBLE, {"version": 2, "real": None}, "version 2, which is newer.*upgrade"),
+        (DOUBLE, {"version": 3, "real": None}, "version 3, which is newer.*upgrade"),
         (DOUBLE, {"version": True}, '"version" must be a whole number'),
         (DOUBLE, {"format": "other"}, "not a saved Fun"),
         (DOUBLE, {"dps": 10**9}, '"dps" must be a whole number from 1 to'),

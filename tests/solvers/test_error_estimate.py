@@ -1,11 +1,14 @@
 """Slices of the sweeps in benchmarks/error_sweep.py."""
 
 import generated
+import generated_ends
 import generated_systems
 import pytest
 
 
-@pytest.mark.parametrize("family, count", [(generated, 96), (generated_systems, 64)])
+@pytest.mark.parametrize(
+    "family, count", [(generated, 96), (generated_systems, 64), (generated_ends, 36)]
+)
 def test_error_is_never_exceeded_tenfold_and_is_sharp(family, count):
     results = [family.trial(seed) for seed in range(count)]
     solved = [(error, estimate) for _, error, estimate in results if estimate is not None]

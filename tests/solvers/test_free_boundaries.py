@@ -5,7 +5,6 @@ import warnings
 import mpmath
 import numpy as np
 import pytest
-import sympy
 from checks import assert_solves
 
 from birkop import (
@@ -122,9 +121,6 @@ def test_an_unknown_place(equation, bc, value):
             ProblemError,
             "System",
         ),
-        (lambda: BVP(D + 1, initial(1), (0, np.inf)), ProblemError, "finite"),
-        (lambda: BVP(D + 1, initial(1), (0, mpmath.inf)), ProblemError, "finite"),
-        (lambda: BVP(D + 1, initial(1), (0, sympy.oo)), ProblemError, "finite"),
     ],
 )
 def test_what_is_not_supported_raises(attempt, error, message):

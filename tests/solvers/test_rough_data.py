@@ -131,12 +131,6 @@ def test_smooth_solution_at_a_singular_end_is_one_polynomial():
     assert_solves(u, lambda s: np.sinc(s / np.pi), 5e-15)
 
 
-def test_condition_that_a_singular_end_cannot_take():
-    with pytest.raises(ConvergenceError, match="near x") as caught:
-        BVP(D**2 + D / x, dirichlet(1, 0), UNIT).solve()
-    assert isinstance(caught.value.last, Fun)
-
-
 @pytest.mark.parametrize(
     ("f", "area"),
     [

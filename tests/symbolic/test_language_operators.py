@@ -187,7 +187,7 @@ ZERO = dirichlet(0, 0)
         (lambda: BVP(Dy**2, bc=ZERO), "boxes"),
         (lambda: BVP(D**2, bc=ZERO, domain=(1, 0)), "increase"),
         (lambda: BVP(D**2, bc=ZERO, domain=(0, 2, 1)), "increase"),
-        (lambda: BVP(D**2, bc=ZERO, domain=(0, math.inf)), "finite"),
+        (lambda: BVP(D**2, bc=ZERO, domain=(math.inf, 0)), "increase"),
         (lambda: BVP(D**2, bc=ZERO, domain=(0, 1j)), "real"),
         (lambda: BVP(D**2, bc=ZERO, domain=(0, x)), "a number"),
         (lambda: BVP(D**2, bc=ZERO, domain=1), "domain must be"),

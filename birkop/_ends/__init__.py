@@ -1,0 +1,1 @@
+"""Singular and infinite ends, restated as problems that the solvers take."""
