@@ -293,6 +293,11 @@ class Form:
             v.op == "diff" and v.flags & n.OPAQUE for v in n.postorder(trees)
         )
 
+    @cached_property
+    def free_ends(self) -> set[int]:
+        """The ends, 0 and 1, at which a lower degree stands for conditions."""
+        return {int(v.args[1] is self.domain[-1]) for v in self.atoms if isinstance(v.value, int)}
+
     @property
     def integrals(self) -> list[Node]:
         return [atom for atom in self.atoms if atom.op == "integral"]

@@ -15,10 +15,9 @@ from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 from .cut_domain import CutDomain, MarkedDomain
 from .form import Form
+from .pole_grading import DATA_DEPTH, without_pole_grading
 
 _DATA = "a coefficient or the right-hand side"
-_DATA_DEPTH = 44  # bisections; data that still look the same at an end are singular there
-_POLE_RUN = 20  # halvings in a row that end at that depth: the grading is toward a pole
 _CLEARANCE = 0.3  # of a planned panel: an edge nearer than this to an old one would leave a sliver
 _FLOATS_IN_A_PANEL = 512  # the fewest that keep the outermost nodes apart
 
@@ -54,7 +53,7 @@ def data_mesh(forms: list[Form], edges: Array, ar: Arithmetic) -> Mesh:
         return _graded_mesh(functions, domain, edges, ar)
     if not functions:
         return Mesh(edges, edges)
-    return _surveyed(describe(functions, edges, ar, _DATA), ar)
+    return _surveyed(functions, describe(functions, edges, ar, _DATA), ar)
 
 
 def _graded_mesh(functions: list[Node], domain: CutDomain, edges: Array, ar: Arithmetic) -> Mesh:
@@ -63,31 +62,16 @@ def _graded_mesh(functions: list[Node], domain: CutDomain, edges: Array, ar: Ari
         target = describe(functions, domain.featured(edges, ar), ar, _DATA)
         breaks = merge_edges(edges, target.breaks[1:-1], ar)
         seams = np.append(target.seams, domain.seams)
-        mesh = _surveyed(replace(target, breaks=breaks, seams=seams), ar)
+        mesh = _surveyed(functions, replace(target, breaks=breaks, seams=seams), ar)
     return Mesh(merge_edges(mesh.edges, ar.array(domain.seams), ar), mesh.breaks)
 
 
-def _surveyed(target: Target, ar: Arithmetic) -> Mesh:
-    breaks, partition = survey(target, ar, _DATA_DEPTH, local=True)
+def _surveyed(functions: list[Node], target: Target, ar: Arithmetic) -> Mesh:
+    breaks, partition = survey(target, ar, DATA_DEPTH, local=True)
     if len(partition.edges) == len(breaks):
         return Mesh(breaks, breaks)
-    inner = _without_singular_ends(partition.edges, ar.to_double(breaks))
+    inner = without_pole_grading(partition.edges, ar.to_double(breaks), functions)
     return Mesh(merge_edges(breaks, ar.array(inner), ar), breaks)
-
-
-def _without_singular_ends(edges: Array, breaks: Array) -> Array:
-    """Drop the grading toward a pole such as 2/x, since the solution is often smooth there."""
-    keep = np.ones(len(edges), bool)
-    for i in np.searchsorted(edges, breaks):
-        for direction in (1, -1):
-            beyond = np.arange(i + direction, len(edges) if direction > 0 else -1, direction)[:60]
-            distances = np.abs(edges[beyond] - edges[i])
-            doubling = np.abs(distances[1:] / distances[:-1] - 2) < 0.05
-            run = int(np.argmin(np.append(doubling, False)))
-            floor = max((edges[-1] - edges[0]) * 2.0 ** (4 - _DATA_DEPTH), abs(edges[i]) * 1e-12)
-            if run >= _POLE_RUN and distances[0] <= floor:
-                keep[beyond[:run]] = False
-    return edges[keep]
 
 
 def combine(mesh: Mesh, planned: Array, ar: Arithmetic) -> Mesh:

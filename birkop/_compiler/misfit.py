@@ -86,11 +86,8 @@ def misfit(state: State) -> Misfit:
 
 def _drop_poles(residuals: Array, collocation: Collocation, others: Grid) -> None:
     """At a bounded end, no row makes u'(0) exactly 0. Its rounding, over x**3, is no misfit."""
-    form, ar = collocation.form, collocation.ar
-    ends = {
-        int(atom.args[1] is form.domain[-1]) for atom in form.atoms if isinstance(atom.value, int)
-    }
-    for end in ends:
+    ar = collocation.ar
+    for end in collocation.form.free_ends:
         points, nodes = ar.to_double(others.nodes), ar.to_double(collocation.element.grid.nodes)
         powers = np.arange(1, max(collocation.element.orders) + 1)
         shapes = (2 * (points[:, None] - nodes)).prod(axis=1) / (points + 1 - 2 * end) ** powers[

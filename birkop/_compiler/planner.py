@@ -39,6 +39,7 @@ _WALL, _WALL_SHARE = 1e12, 0.01  # |r x| that still grows toward 0, within this 
 
 # Probes.
 _CLOSER_LOOKS, _MOST_PROBES = 14, 200_000  # each look divides a cell by 16: 14 span a float
+_CANCELLING = 2.0**-20  # of a panel at a bounded end: nearer to it, the coefficients are noise
 _FINEST_CELL = 1e-13  # of |x|, so that its sixteenths are distinct floats
 _ABRUPT = 1.8  # a ratio of neighbouring rates between which a turning point may lie
 _MOST_PROBED_EDGES = 2000  # a finer mesh costs too much to probe panel by panel
@@ -68,6 +69,9 @@ def plan(
                 if len(edges) == 2
                 else _first_probes(breaks, edges, deep)
             )
+            for end in collocation.form.free_ends:
+                width = abs(edges[1 - 3 * end] - edges[-end])
+                points = points[np.abs(points - edges[-end]) > _CANCELLING * width]
             roots = characteristic_roots(collocation, state, points)
             if (
                 0 in breaks

@@ -48,8 +48,10 @@ def bound_states(
     if pairs is None:
         values, from_the_bottom = _candidates(confinement, edge, sigma, k)
         pairs = search.among(values, edge, k)
-        if from_the_bottom and pairs:
-            sigma = min(values, key=lambda value: -abs(value - sigma))
+        if from_the_bottom and edge is not None and pairs:
+            sigma = max(
+                (complex(pair.value) for pair in pairs), key=lambda v: v.real * edge.direction
+            )
     order = nearest_first([pair.value for pair in pairs], [pair.error for pair in pairs], sigma)
     pairs = [pairs[i] for i in order[:k]]
     count = len(pairs)
@@ -197,8 +199,8 @@ def _candidates(
         values = _survey(confinement, reaches, planned, edge, sigma)
         if values is None:
             return np.empty(0, complex), False
-        gaps = np.abs(values - sigma)
-        values = values[np.argsort(-gaps if from_the_bottom else gaps, kind="stable")]
+        keys = -values.real * edge.direction if edge and from_the_bottom else np.abs(values - sigma)
+        values = values[np.argsort(keys, kind="stable")]
         enough = len(values) >= k
         if enough and crowded and not from_the_bottom:  # none nearer may lie beyond the cut
             shallowest = values[np.abs(values - planned).argmin()]
@@ -214,7 +216,7 @@ def _candidates(
 def _survey(
     confinement: Confinement, reaches: Array, planned: float, edge: Edge | None, sigma: complex
 ) -> Array | None:
-    """The values on a coarse mesh whose modes die away before these cuts; None if it is too large."""
+    """On a coarse mesh, the values whose modes die before these cuts; None if it is too large."""
     form, outlook = confinement.cut(reaches, planned, weighted=False), confinement.outlook
     domain: Any = form.domain
     steps = np.round(np.log(np.abs(domain.seams - domain.centre) / outlook.first) / math.log(3))
@@ -235,15 +237,16 @@ def _survey(
     matrices = pencil.matrices(current.mesh, current.element)
     offset = matrices.unit * domain.core / outlook.first
     shift = sigma - 1j * offset if edge is None else edge.value + edge.direction * offset
+    origin = shift if edge is None else edge.value
     values = all_values(matrices, shift)
-    depths = np.abs(values - (shift if edge is None else edge.value))
+    depths = np.abs(values - origin)
     values = values[(depths > (offset + abs(planned)) / _RANGE) & (depths < offset * _RANGE)]
     values = values[confinement.is_confined(values)]
-    real = not (matrices.stiffness.is_complex or matrices.mass.is_complex)
-    if real:
-        values = np.where(
-            np.abs(values.imag) < _CLUSTER * np.abs(values - planned), values.real, values
-        )
-    return np.array(
-        [v for v in values if (confinement.reaches(v, _SETTLED_DIGITS) <= reaches).all()], complex
-    )
+    values = values[[(confinement.reaches(v, _SETTLED_DIGITS) <= reaches).all() for v in values]]
+    slack = _CLUSTER * np.abs(values - origin)
+    if not (matrices.stiffness.is_complex or matrices.mass.is_complex):
+        values = np.where(np.abs(values.imag) < slack, values.real, values)
+    if values.imag.any():  # a mesh has complex values of its own, which another does not share
+        finer = pencil.matrices(current.mesh, current.element.resized(current.element.size + 4))
+        values = values[np.abs(values[:, None] - all_values(finer, shift)).min(axis=1) < slack]
+    return values

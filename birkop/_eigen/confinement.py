@@ -73,7 +73,8 @@ class Confinement:
             if not 0 < self.counts[side] < self.order:
                 raise ProblemError(
                     f"eigs needs conditions at {NAMES[side]} that rule out some solutions and keep "
-                    f"others; there are {self.counts[side]}, for order {self.order}. Write bounded()"
+                    f"others; there are {self.counts[side]}, for order {self.order}. "
+                    "Write bounded()"
                 )
             self._tabulate(side)
 

@@ -74,7 +74,7 @@ def with_tails(
 
 
 def _vanishes_from(profile: Profile) -> float | None:
-    """The distance from which the mode is zero to rounding; None if that is so only in its units."""
+    """The distance from which the mode is zero to rounding; None if only in its units."""
     distances, ar = profile.distances, profile.function.ar
     sizes, units = np.abs(profile.precisely_at(distances)), profile.units(distances)
     error = profile.error if profile.error < math.inf else (sizes / units).max() * ar.eps

@@ -23,6 +23,7 @@ NAMES = ("-inf", "inf")
 _STEPS = 4.0 ** np.arange(1, 120)  # times the start of the tails: where a limit is looked at
 _MISSED = 100  # times its error: a residual that is not zero
 _LAG, _FALLING = 3, 0.99  # steps, and the ratio over them of a residual that tends to zero
+_CLEAR = 1e-10  # of a response's peak: any less may be its rounding
 _WEAKENING = 0.05  # the least power of the reach with which a condition loses its hold
 
 
@@ -79,7 +80,10 @@ def _is_weighted(form: Form, side: int) -> bool:
 
 
 def hold_on_the_core(outlook: Outlook, side: int, outcome: Outcome) -> float:
-    """How much the solution among its features moves with the data of the conditions there."""
+    """How much the solution among its features moves with the data of the conditions there.
+
+    Zero if that cannot be measured, or plainly falls as the cut moves out.
+    """
     collocation, solver = outcome.state.collocation, outcome.solver
     ar, system, rows = collocation.ar, solver.shadow, conditions_at(collocation.form, side)
     if (
@@ -94,14 +98,19 @@ def hold_on_the_core(outlook: Outlook, side: int, outcome: Outcome) -> float:
     data[rows, np.arange(len(rows))] = 1 / np.abs(ar.to_double(solver.norms[rows]))
     outputs = system.element.first_jet
     units = ar.to_double(collocation.stretch[core][:, outputs])
-    sizes = (system.element.sizes(solver.response(column))[core][:, outputs] for column in data.T)
-    return float(max((size * units).max() for size in sizes))
+    sizes = np.array([system.element.sizes(solver.response(v))[:, outputs] for v in data.T])
+    if not sizes[:, core].max() > _CLEAR * sizes.max():
+        return 0.0
+    return float((sizes[:, core] * units).max())
 
 
 def require_hold(side: int, holds: Sequence[float], reaches: Sequence[float]) -> None:
     """A condition that a mode meets by itself has to move that mode ever more to be felt."""
-    if holds[0] and holds[1] > holds[0] * (reaches[1] / reaches[0]) ** _WEAKENING:
-        raise not_unique(side)
+    measured = [pair for pair in zip(holds, reaches) if pair[0]][-2:]
+    if len(measured) == 2:
+        growth, step = np.divide(measured[1], measured[0])
+        if growth > step**_WEAKENING:
+            raise not_unique(side)
 
 
 def missed_limit(

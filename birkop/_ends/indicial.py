@@ -76,11 +76,14 @@ def singular_end(form: Form, side: int, ar: Arithmetic) -> SingularEnd | None:
     edges = domain_edges(form.domain, DOUBLE)
     end, length = edges[-side], abs(edges[1 - 3 * side] - edges[-side])
     inward = (length if length < np.inf else abs(end) or 1.0) * (1 - 2 * side)
-    rough = np.array([_STEP, 1]) * (max(abs(end / inward) * _FLOATS / _STEP, _STEP**4) * inward)
-    rough = (end + rough * min(1, abs(inward / rough[1]) / 4)) - end
+    shares = (_FLOATS / _STEP * max(abs(end / inward), 1), _STEP**4)
+    rough, deep = ((end + np.array([_STEP, 1]) * (min(v, 0.25) * inward)) - end for v in shares)
     states = _STATES[:1] if form.linear else _STATES
     with np.errstate(all="ignore"):
-        if not any(_grows(form, end, rough, state, ar.shadow) for state in states):
+        # Only floats near 0 are dense enough to show a faint pole, and there a formula may cancel.
+        if end == 0 and any(_grows(form, end, deep, state, ar.shadow) for state in states):
+            rough = deep
+        elif not any(_grows(form, end, rough, state, ar.shadow) for state in states):
             return None
         exact = not any(_only_sampled(slope) for slope in form.equations.slopes)
         wide = multi(_DIGITS * int(ar.digits))

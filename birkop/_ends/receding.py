@@ -25,7 +25,7 @@ from .._solvers.verdict import assess
 from .._symbolic.domain import domain_edges
 from . import far_conditions
 from .cuts import MILD_POWER, UNRESOLVABLE, cut_domain, cut_form
-from .far_conditions import NAMES
+from .far_conditions import NAMES, hold_on_the_core, require_hold
 from .outlook import Outlook
 from .profiles import Profile
 from .restatement import Restated
@@ -278,11 +278,8 @@ class Ladder:
             ):
                 raise missed
             if self.form.linear and not self.restated.counts[side]:
-                holds = [
-                    far_conditions.hold_on_the_core(self.outlook, side, v.outcome)
-                    for v in (old, new)
-                ]
-                far_conditions.require_hold(side, holds, [old.reaches[side], new.reaches[side]])
+                holds = [hold_on_the_core(self.outlook, side, v.outcome) for v in self.stages]
+                require_hold(side, holds, [stage.reaches[side] for stage in self.stages])
         answer = driver.Answer(functions, new.answer.numbers, lambda: errors + gaps)
         return Found(new.outcome, answer, max(ending.share for ending in endings.values()))
 

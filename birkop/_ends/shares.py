@@ -84,7 +84,7 @@ def _misfit(form: Form, modes: list[LocalModes | None]) -> Exception:
         parts.append(f"none at {place}, which is regular" if regular else f"{counts} at {place}")
     most = sum(max(counts, default=0) for counts in options)
     return ProblemError(
-        f"this problem needs {form.needed} condition{'s' * (form.needed != 1)}; it has {given}, and "
-        f"bounded stands for {' and '.join(parts)}. "
+        f"this problem needs {form.needed} condition{'s' * (form.needed != 1)}; it has {given}, "
+        f"and bounded stands for {' and '.join(parts)}. "
         + ("Add to bc" if given + most < form.needed else "Remove some from bc")
     )

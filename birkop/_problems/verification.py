@@ -117,7 +117,7 @@ def compare(candidate: Any, reference: Fun) -> Report:
 
 
 def _finite_parts(exact: Extended, series: Any, span: Any) -> tuple[Pieces, Any, list[Array]]:
-    """Both on one finite interval, and points beyond it. A candidate that ends is taken that far."""
+    """Both on one finite interval, and points beyond it unless the candidate ends there."""
     ends = exact.body.edges[[0, -1]]
     if isinstance(series, Pieces) or span is not None:
         own = exact.ar.array(series.edges[[0, -1]] if span is None else span)

@@ -220,6 +220,9 @@ class _Finder:
         if not np.isfinite(values[0]) or vanishes:
             return  # a pole, which is a break; or nothing to see
         wide = np.abs(values[1:] - values[0]) > (abs(values[0]) if relative else 1)
+        missed = np.abs(self.ar.to_double(self.breaks) - centre).min()
+        if wide.all() and relative and missed <= abs(centre) * _FINEST_GRADING:
+            return  # a pole at a break, which this centre misses by rounding
         if wide.all() and (relative or outer.value in ("exp", "sech")):
             raise _too_narrow(centre)
         if wide[0]:

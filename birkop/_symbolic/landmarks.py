@@ -16,6 +16,8 @@ from . import nodes as n
 from .calculus import expand
 from .features import sampler
 from .nodes import Node
+from .program import stack
+from .rounding import Rounding
 from .sources import FunSource
 
 # Distances: for formulas, and more densely for callables, whose narrow features only samples show.
@@ -23,6 +25,9 @@ _DISTANCES = np.exp2(np.arange(-200, 660, 0.5) + 0.0731)
 _DENSE = np.unique(np.append(np.exp(np.arange(-28, 28, 0.002)), _DISTANCES[::4] * 1.0007))
 _RESOLVED = 1e-13  # of |centre|: a shorter distance is lost in rounding
 _TIE = 1e-9  # sizes so near each other may cross by rounding alone
+_UNDERFLOWING = 1e-290  # a smaller size may have lost digits
+# Past this distance a low power overflows, and leaves false marks so many times beyond the true.
+_OVERFLOWING, _LONELY = 1e38, 1e25
 _MOST_CROSSINGS = 12  # of one pair; with more it oscillates, and they mark nothing
 _BEND = 0.05  # the change of a callable's power of x, for each e-fold of x, that is a feature
 _SCALE_FREE = ("abs", "sign", "heaviside", "sqrt", "real", "imag", "conj", "principal")
@@ -51,13 +56,21 @@ def landmarks(trees: Sequence[Node], centre: float, sign: int) -> Array:
     pairs = list(dict.fromkeys(pair for node in known for pair in _compared(node)))
     found, distances = [np.empty(0)], distances_from(centre)
     if pairs:
-        sample = sampler([part for pair in pairs for part in pair])
-        values = sample_outward(lambda x: sample(x, DOUBLE), distances * sign + centre)
+        parts = [part for pair in pairs for part in pair]
+        sample, points = sampler(parts), distances * sign + centre
+        values = np.abs(sample_outward(lambda x: sample(x, DOUBLE), points))
+        if not any(part.flags & n.SOURCE for part in parts):  # noise crosses anywhere
+            with np.errstate(all="ignore"):
+                bounds = stack(Rounding(parts)(DOUBLE, {n.VAR["x"]: points}), points.shape, DOUBLE)
+                values[~(np.abs(bounds) * (DOUBLE.eps / _TIE * 10) <= values)] = np.nan
+        values[values < _UNDERFLOWING] = np.nan
         found += [crossings(a, b, distances) for a, b in zip(values[::2], values[1::2])]
     for node in known:
         if node.op == "source" and node.value.flags & n.OPAQUE:
             found.append(_of_callable(node, centre, sign))
-    return np.unique(np.concatenate(found))
+    marks = np.unique(np.concatenate(found))
+    lonely = (marks[1:] > _OVERFLOWING) & (marks[1:] > _LONELY * marks[:-1])
+    return marks[: int(np.argmax(np.append(lonely, True))) + 1]
 
 
 def marks_toward_ends(trees: Sequence[Node], edges: Array, ar: Arithmetic) -> list[Array]:

@@ -152,8 +152,6 @@ class Printer:
 
     def _number(self, node: Node) -> _Layout:
         value, notation = node.value, self.notation
-        if node is n.INFINITE[0]:
-            return SUM, ["-" + notation.infinity]
         if not isinstance(value, complex):
             strength, digits = notation.real(value)
             return strength, [digits]
@@ -312,7 +310,7 @@ def _signed(node: Node) -> tuple[bool, Node]:
     minus = [f.op == "num" and _is_negative(f.value) for f in factors]
     if not any(minus) or len(factors) == _BUDGET:
         return False, node
-    factors = [n.number(-f.value) if flip else f for f, flip in zip(factors, minus)]
+    factors = [n.make("num", (), -f.value) if flip else f for f, flip in zip(factors, minus)]
     kept = [factor for factor in factors if factor is not n.ONE] or [n.ONE]
     top = reduce(lambda a, b: n.make("mul", (a, b)), kept)
     return sum(minus) % 2 == 1, n.make("div", (top, node.args[1])) if node.op == "div" else top
