@@ -33,7 +33,7 @@ def without_pole_grading(edges: Array, breaks: Array, functions: list[n.Node]) -
             run = int(np.argmin(np.append(halved | (shares < _NOISY), False)))
             floor = max(length * 2.0 ** (4 - DATA_DEPTH), abs(edges[i]) * 1e-12)
             if run >= _POLE_RUN and distances[0] <= floor:
-                steps = np.exp2(np.arange(*np.log2([distances[0], distances[run]]), _STEP))
+                steps = np.exp2(np.arange(np.log2(distances[0]), np.log2(distances[run]), _STEP))
                 bends = _features(functions, edges[i] + direction * steps)
                 nearest = steps[bends & (steps < _UNSEEN * length)].min(initial=np.inf)
                 keep[beyond[:run][distances[:run] * _MARGIN < nearest]] = False

@@ -86,7 +86,10 @@ def _vanishes_from(profile: Profile) -> float | None:
     if units[distances > loud].max() < 1 / _NOISE and not _dies(profile, loud):
         return None
     faint = (distances > loud) & np.asarray(sizes <= error * _FAR_BELOW, bool)
-    return float(max(distances[faint].min(initial=distances[-1]), profile.outlook.first))
+    start = max(distances[faint].min(initial=distances[-1]), profile.outlook.first)
+    edges = np.abs(profile.panels - profile.outlook.centre)  # a piece is best left whole
+    own = (profile.panels - profile.outlook.centre) * (2 * profile.side - 1) > 0
+    return float(edges[own & (edges >= start)].min(initial=profile.reach))
 
 
 def _dies(profile: Profile, loud: float) -> bool:

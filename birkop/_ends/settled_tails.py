@@ -158,6 +158,11 @@ class Comparison:
 
     def _with(self, tail: Tail, relative: Any) -> Ending:
         """`relative` is the tail's error over its size."""
+        # A piece that is cut short would lose digits in its derivatives.
+        edges, sign = self.new.function.edges, 2 * self.new.side - 1
+        beyond = edges[np.asarray((edges - tail.start) * sign >= 0, bool)][::sign]
+        if len(beyond) and abs(float(beyond[0]) - self.new.outlook.centre) <= self.trusted:
+            tail = tail.moved(beyond[0])
         kept = self.distances <= abs(float(tail.start) - self.new.outlook.centre) * _QUIET
         bounds = (self.noise + self.gaps)[kept]
         if not tail.grows:

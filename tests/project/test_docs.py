@@ -77,9 +77,9 @@ def test_the_api_page_has_every_public_member(cls):
     assert not {name for name in dir(cls) if not name.startswith("_")} - names_in_the_api_page()
 
 
-@pytest.mark.parametrize("name", birkop.__all__)
+@pytest.mark.parametrize("name", sorted({*birkop.__all__} - {"inf"}))
 def test_an_exported_name_has_a_docstring_with_an_example(name):
-    """Objects such as `x` and `D` show their class's docstring."""
+    """Objects such as `x` and `D` show their class's docstring. `inf` is a plain float."""
     assert ">>>" in (getattr(birkop, name).__doc__ or "")
 
 

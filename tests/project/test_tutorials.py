@@ -10,8 +10,10 @@ import pytest
 TUTORIALS = sorted((Path(__file__).parents[2] / "tutorials").glob("*.py"))
 
 
-def test_the_tutorials_are_numbered_from_one_to_eight():
-    assert [path.name[:3] for path in TUTORIALS] == [f"{k:02}_" for k in range(1, 9)]
+def test_the_tutorials_are_numbered_from_one_upward():
+    assert [path.name[:3] for path in TUTORIALS] == [
+        f"{k:02}_" for k in range(1, len(TUTORIALS) + 1)
+    ]
 
 
 # Old versions of Matplotlib call names that pyparsing has since deprecated.
