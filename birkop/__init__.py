@@ -51,7 +51,7 @@ from ._symbolic.functions import (
     tanh,
 )
 from ._symbolic.operators import D, Dx, Dy, Dz
-from ._symbolic.unknowns import Constant, Unknown
+from ._symbolic.unknowns import Constant, Eigenvalue, Unknown
 from ._version import __version__ as __version__
 
 __all__ = [
@@ -59,6 +59,7 @@ __all__ = [
     "AccuracyWarning",
     "BirkopError",
     "Constant",
+    "Eigenvalue",
     "ConvergenceError",
     "D",
     "Dx",

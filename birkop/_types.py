@@ -41,3 +41,4 @@ class SympyObject(Protocol):
 Conditions: TypeAlias = (
     "Condition | SympyObject | Sequence[Conditions] | NDArray[Any] | Mapping[Any, Any] | None"
 )
+Which: TypeAlias = Literal["SR", "LR", "SI", "LI"]

@@ -16,6 +16,7 @@ from .._errors import ProblemError
 from .._fun.arguments import clip_to_domain
 from .._fun.pieces import merge_edges
 from .._symbolic import nodes as n
+from .._symbolic.boundary import bounded
 from .._symbolic.calculus import collect, expand, gradients, require_variables, rewrite, substitute
 from .._symbolic.callables import CallableSource
 from .._symbolic.deltas import hides_delta
@@ -195,7 +196,23 @@ class Form:
     @property
     def needed(self) -> int:
         """How many conditions determine a solution."""
-        return sum(self.orders.values()) + len(self.numbers)
+        return sum(self.orders.values()) + len(self.numbers) - len(self.eigenvalues)
+
+    @property
+    def eigenvalues(self) -> list[str]:
+        return [name for name in self.numbers if isinstance(name, n.EigenvalueName)]
+
+    @property
+    def only_bounded(self) -> list[Any]:
+        """What `bc` says beside its residuals, for another form to say too."""
+        return [bounded(("left", "right")[side]) for side in self.bounded]  # type: ignore[arg-type]
+
+    def refuse_eigenvalues(self) -> None:
+        if self.eigenvalues:
+            raise ProblemError(
+                f"this problem has the Eigenvalue {self.eigenvalues[0]}, so it is for eigs; to "
+                "solve it for one value, put a number or a Constant in its place"
+            )
 
     def check_counts(self) -> None:
         """Raise ProblemError unless there are as many equations and conditions as needed."""
@@ -208,7 +225,11 @@ class Form:
         self.matched  # noqa: B018 (equations that cannot be matched are refused now)
         if given > self.needed or given < self.needed and not self.bounded:
             parts = [f"{p} for {name} (order {p})" for name, p in orders.items()]
-            parts += [f"1 for the constant {name}" for name in self.numbers]
+            parts += [
+                f"1 for the constant {name}"
+                for name in self.numbers
+                if name not in self.eigenvalues
+            ]
             subject = "this system" if len(parts) > 1 else f"an order-{self.needed} equation"
             raise ProblemError(
                 f"{subject} needs {self.needed} condition{'s' * (self.needed != 1)}, got {given}"

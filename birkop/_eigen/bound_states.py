@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
-from .._compiler.mesh import data_mesh
 from .._fun.far_field import BEYOND_MARKS
 from .._solvers import driver
 from .._solvers.panel_sizes import Resolution
 from . import spectrum as spectra
 from .confinement import Confinement, Edge
 from .confirmation import Eigenpair, confirmed_pairs, nearest_first
+from .first_mesh import plan_for
 from .mode_tails import FeelsTheCut, with_tails
 from .pencil import Pencil
-from .pencil_ends import Problem
 from .shift_invert import all_values
 
 _ROUGH = 1e-3  # the tolerance of values that only show the way
@@ -34,13 +33,12 @@ _WIDENINGS, _WIDER = 4, 1.5  # tries, and the factor on the cuts, where a mode h
 
 
 def bound_states(
-    problem: Problem, options: driver.Options, sigma: complex, k: int
+    confinement: Confinement, options: driver.Options, sigma: complex, k: int
 ) -> tuple[list[Eigenpair], str | None]:
     """The k nearest to sigma; or as many as there are, and a sentence that says so.
 
     Where they crowd toward an edge that sigma lies beyond, none is nearest. The deepest are taken.
     """
-    confinement = Confinement(problem)
     edge = confinement.edge(sigma.real)
     search = _Search(confinement, options)
     inside = edge is None or sigma.imag or (sigma.real - edge.value) * edge.direction > 0
@@ -77,8 +75,8 @@ class _Search(NamedTuple):
         reaches = confinement.reaches(sigma, DOUBLE.digits)
         if not np.isfinite(reaches).all():
             return None
-        pencil = Pencil(confinement.cut(reaches, sigma), confinement.problem.mass, DOUBLE)
-        mesh = data_mesh([pencil.op, pencil.mass], pencil.edges, DOUBLE)
+        pencil = Pencil(confinement.cut(reaches, sigma), DOUBLE)
+        mesh = pencil.data_mesh
         rough = spectra.resolve(
             pencil, mesh, Resolution(DOUBLE, _ROUGH, "cgl", pencil.order), sigma, k, 1
         )
@@ -140,12 +138,14 @@ class _Search(NamedTuple):
             return None
         reaches, widest = needs.max(axis=0), like[int(needs.sum(axis=1).argmax())]
         for attempt in range(_WIDENINGS):
-            form = confinement.cut(reaches, widest)
+            cut = confinement.cut(reaches, widest)
             pairs, widen = list[Eigenpair](), False
-            for pair in confirmed_pairs(form, confinement.problem.mass, options, shift, k):
+            for pair in confirmed_pairs(cut, options, shift, k):
                 if confinement.is_confined(np.array([complex(pair.value)]))[0]:
                     try:
-                        pairs += filter(None, [with_tails(pair, form.domain, confinement, options)])  # type: ignore[arg-type]
+                        pairs += filter(
+                            None, [with_tails(pair, cut.form.domain, confinement, options)]
+                        )
                     except FeelsTheCut:
                         widen = True
             wider = np.minimum(reaches * _WIDER ** (attempt + 1), confinement.outlook.farthest)
@@ -169,16 +169,24 @@ def _groups(values: Array, depths: Array) -> Iterator[Array]:
         first = i
 
 
+def is_crowded(confinement: Confinement, edge: Edge) -> bool:
+    """Whether the bound states are infinitely many: at the edge, the waves go on for ever."""
+    far = confinement.outlook.last[:, None] * _WIDEST ** np.array([1, 2])
+    phases = confinement.phases(edge.value)
+    return any(np.ptp(np.interp(far[side], d, v)) > math.pi for side, d, v in phases)
+
+
+def widest_cut(confinement: Confinement) -> Array:
+    return np.minimum(confinement.outlook.last * _WIDEST**2, confinement.outlook.farthest)
+
+
 def _candidates(
     confinement: Confinement, edge: Edge | None, sigma: complex, k: int
 ) -> tuple[Array, bool]:
     """Rough bound states, most wanted first; and whether those are the deepest."""
     planned = sigma.real if edge is None else edge.value
     phases, lengths = confinement.phases(planned), confinement.outlook.last
-    crowded = edge is not None and any(
-        np.ptp(np.interp(lengths[side] * _WIDEST ** np.array([1, 2]), distances, radians)) > math.pi
-        for side, distances, radians in phases
-    )
+    crowded = edge is not None and is_crowded(confinement, edge)
     from_the_bottom = (
         crowded and edge is not None and (sigma.real - edge.value) * edge.direction <= 0
     )
@@ -217,19 +225,16 @@ def _survey(
     confinement: Confinement, reaches: Array, planned: float, edge: Edge | None, sigma: complex
 ) -> Array | None:
     """On a coarse mesh, the values whose modes die before these cuts; None if it is too large."""
-    form, outlook = confinement.cut(reaches, planned, weighted=False), confinement.outlook
-    domain: Any = form.domain
+    cut, outlook = confinement.cut(reaches, planned, weighted=False), confinement.outlook
+    domain: Any = cut.form.domain
     steps = np.round(np.log(np.abs(domain.seams - domain.centre) / outlook.first) / math.log(3))
     domain.seams = domain.seams[
         (np.abs(domain.seams - domain.centre) < domain.core) | (steps % _SPARSE == 0)
     ]
-    pencil = Pencil(form, confinement.problem.mass, DOUBLE)
-    resolution, base = (
-        Resolution(DOUBLE, _ROUGH, "lg", pencil.order),
-        data_mesh([pencil.op, pencil.mass], pencil.edges, DOUBLE),
-    )
-    current = spectra.planned(
-        pencil, resolution.collocate(pencil.op, base, resolution.size), base, resolution, planned
+    pencil = Pencil(cut, DOUBLE)
+    resolution, base = Resolution(DOUBLE, _ROUGH, "lg", pencil.order), pencil.data_mesh
+    current = plan_for(
+        pencil, resolution.collocate(pencil.form, base, resolution.size), base, resolution, planned
     )
     if current.nodes.size > _MOST_SURVEYED:
         return None
@@ -244,7 +249,7 @@ def _survey(
     values = values[confinement.is_confined(values)]
     values = values[[(confinement.reaches(v, _SETTLED_DIGITS) <= reaches).all() for v in values]]
     slack = _CLUSTER * np.abs(values - origin)
-    if not (matrices.stiffness.is_complex or matrices.mass.is_complex):
+    if not matrices.is_complex:
         values = np.where(np.abs(values.imag) < slack, values.real, values)
     if values.imag.any():  # a mesh has complex values of its own, which another does not share
         finer = pencil.matrices(current.mesh, current.element.resized(current.element.size + 4))

@@ -13,16 +13,17 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._compiler.cut_domain import WIDEST_BITS, CutDomain
-from .._compiler.form import Form
 from .._ends.cuts import cut_domain, moved_in
 from .._ends.far_conditions import NAMES
-from .._ends.local_modes import FAST, companions, exponents_of, in_distance, slope_table
+from .._ends.local_modes import FAST, companions, exponents_of, in_distance, lower_jets
 from .._ends.outlook import Outlook
 from .._ends.shares import conditions_at
 from .._errors import ProblemError
 from .._fun.far_field import BEYOND_MARKS, MOST_REVERSALS, reversals, sample_outward
 from .._symbolic import nodes as n
-from .pencil_ends import Problem
+from .._symbolic.program import stack
+from .pencil_ends import outlook_of
+from .polynomial import TRIAL_VALUES, Problem
 
 _DENSE_DOUBLINGS, _PER_DOUBLING = 40, 8  # of the distance past the last length; then one probe each
 _CLOSED, _PHASE_NOISE = 1e-3, 1e-9  # a gap that is none: in itself, and of a wave's exponent
@@ -60,14 +61,13 @@ class Confinement:
     """Pairs have an entry for the left side, then one for the right."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, form = problem, problem.form
-        regular = problem.mass.order < max(row.order for row in form.equations.table[0])
-        self.outlook = outlook = Outlook(problem.at(0 if regular else 1), more=[problem.mass])
-        self.order, self.sides = max(outlook.form.orders.values()), outlook.sides
-        self.counts = [problem.counts[side] + len(conditions_at(form, side)) for side in (0, 1)]
-        self.parts = [
-            Form([v], (), form.domain, self.order) for v in (form.stated[0], problem.mass)
+        self.problem, self.form = problem, problem.generic
+        self.outlook = outlook = outlook_of(problem)
+        self.order, self.sides = sum(self.form.orders.values()), outlook.sides
+        self.counts = [
+            problem.counts[side] + len(conditions_at(self.form, side)) for side in (0, 1)
         ]
+        self._plain = float(np.mean([jet.order for jet in lower_jets(self.form)]))
         self.distances, self.tables = dict[int, Array](), dict[int, Array]()
         for side in self.sides:
             if not 0 < self.counts[side] < self.order:
@@ -87,8 +87,18 @@ class Confinement:
         )
 
         def sample(distances: Array) -> Array:
-            points, zeros = outlook.place(side, distances), [0.0] * (self.order + 1)
-            return np.stack([slope_table(form, points, zeros, DOUBLE) for form in self.parts])
+            points, form, slopes = outlook.place(side, distances), self.form, self.problem.slopes
+            values = [
+                stack(v.slopes_only(DOUBLE, {n.VAR["x"]: points}), points.shape, DOUBLE)
+                for v in slopes
+            ]
+            tables = DOUBLE.zeros(
+                (len(slopes), len(form.stated), len(form.jets), len(points)), *values
+            )
+            for table, part, rows in zip(tables, slopes, values):
+                for (i, leaf), row in zip(part.entries, rows):
+                    table[i, form.jets[leaf]] = row
+            return tables
 
         tables = sample_outward(sample, distances)
         usable = np.isfinite(tables).all(axis=(0, 1, 2)) | (distances[: tables.shape[-1]] < 2**last)
@@ -104,11 +114,11 @@ class Confinement:
 
     def _exponents(self, side: int, values: Array, chosen: slice) -> Array:
         """Shape (values, distances, 2): those on either side of the gap."""
-        (op, mass), distances = self.tables[side][..., chosen], self.distances[side][chosen]
-        table = op[:, :, None] - mass[:, :, None] * values[:, None]
+        tables, distances = self.tables[side][..., chosen], self.distances[side][chosen]
+        table = sum(part[:, :, None] * values[:, None] ** j for j, part in enumerate(tables))
         offsets = np.tile(distances * (2 * side - 1), len(values))
-        table = in_distance(self.parts[0], table.reshape(1, self.order + 1, -1), offsets, DOUBLE)
-        found, count = exponents_of(companions(self.parts[0], table)), self.counts[side]
+        table = in_distance(self.form, np.reshape(table, (*tables.shape[1:3], -1)), offsets, DOUBLE)
+        found, count = exponents_of(companions(self.form, table)), self.counts[side]
         return found[:, count - 1 : count + 1].reshape(len(values), -1, 2)
 
     def is_confined(self, values: Array, share: float = 1.0) -> Array:
@@ -127,7 +137,7 @@ class Confinement:
         halves, drifts = _gaps(exponents[good]) / 2, exponents[good].real.mean(axis=1)
         fast = bool(halves[-1:].sum() > FAST / 10)
         # A plain derivative has the exponents 0 and 1, which say nothing of decay.
-        return self.distances[side][good], halves, drifts - fast * (self.order - 1) / 2, fast
+        return self.distances[side][good], halves, drifts - fast * self._plain, fast
 
     def turning(self, side: int, value: complex) -> float:
         """The distance beyond which the gap stays open, and the coefficients have no feature."""
@@ -141,7 +151,10 @@ class Confinement:
         for side in self.sides:
             distances, halves, _, fast = self._along(side, value)
             closed = distances[halves == 0].max(initial=self.outlook.known[side])
-            folds = _integral(np.maximum(halves - fast / 2, 0) * (distances > closed), distances)
+            folds = _integral(
+                np.maximum(halves - fast * min(self._plain, 0.5), 0) * (distances > closed),
+                distances,
+            )
             wanted = digits * math.log(10) + _SPARE_FOLDS
             if not len(folds) or folds[-1] < wanted:
                 found[side] = np.inf
@@ -182,9 +195,9 @@ class Confinement:
             inside, outside = values[first : first + 2]
         return Edge(float(inside + direction * _INSIDE * abs(inside)), direction)
 
-    def cut(self, reaches: Array, value: complex, weighted: bool = True) -> Form:
-        """The operator's form on a cut domain that suits the modes of values like this one."""
-        name, units, fast = next(iter(self.problem.form.orders)), [], True
+    def cut(self, reaches: Array, value: complex, weighted: bool = True) -> Problem:
+        """The problem on a cut domain that suits the modes of values like this one."""
+        units, fast = [], True
         for side in (0, 1) if weighted else ():
             bits, logs = np.zeros(2), np.arange(2.0)
             if side in self.sides:
@@ -193,10 +206,21 @@ class Confinement:
                 fast &= quick
             units.append(Drift(logs, np.clip(bits, -WIDEST_BITS, WIDEST_BITS)))
         mild = all(abs(np.log2(unit(reach))) < 1 for unit, reach in zip(units, reaches))
-        domain: CutDomain = cut_domain(self.outlook, reaches, {} if mild else {name: units})
+        domain: CutDomain = cut_domain(
+            self.outlook, reaches, {} if mild else dict.fromkeys(self.form.orders, units)
+        )
         domain.lively = np.inf if fast else self.outlook.last.max() * BEYOND_MARKS
-        rows = {side: [n.jet(name, k) for k in range(self.counts[side])] for side in self.sides}
-        return moved_in(self.problem.form, domain, rows, self.sides)
+        rows = {side: self._vanishing(side, value, reaches[side]) for side in self.sides}
+        form = moved_in(self.problem.form, domain, rows, self.sides)
+        return Problem(form, self.problem.symbol)
+
+    def _vanishing(self, side: int, value: complex, reach: float) -> list[n.Node]:
+        """The jets that are set to zero at a cut."""
+        jets, count = lower_jets(self.form), self.counts[side]
+        if len(self.form.orders) == 1:
+            return jets[:count]
+        modes = Outlook(self.problem.at(value or TRIAL_VALUES[0])).modes(side, reach)
+        return [jets[i] for i in modes.carriers(count)]
 
 
 def _gaps(exponents: Array) -> Array:

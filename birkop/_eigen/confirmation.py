@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from functools import cmp_to_key
 from typing import Any, NamedTuple
@@ -11,28 +12,33 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array, Scalar, multi
 from .._compiler.collocation import Collocation
-from .._compiler.form import Form
-from .._compiler.mesh import Mesh, data_mesh
+from .._compiler.mesh import Mesh
+from .._ends.restatement import alike
 from .._fun.info import Info
+from .._fun.pieces import Pieces
 from .._solvers import driver
 from .._solvers.fixed_degree import check_direct_size
 from .._solvers.panel_sizes import Resolution
+from .._solvers.verdict import promised_error
 from .._symbolic import nodes as n
+from .._symbolic.calculus import substitute
 from .._symbolic.domain import domain_edges
-from .._symbolic.program import stack
 from . import spectrum as spectra
+from .first_mesh import first_guess
 from .pencil import Pencil
+from .polynomial import Problem
+from .second_opinion import disagreement, second_opinion
 from .spectrum import Spectrum
 
 _CONFIRMED = 1e-3  # the relative disagreement of two resolutions at which a value is not believed
 _CONFIRMED_AT_DEGREE = 0.1  # the same for a degree that the user chose
+_DEGREES = (32, 48, 72, 104, 160)  # of one polynomial, in double precision
+_MOST_DIGITS = 1.7  # times the digits that are promised: so many need no higher degree
 _MOST_RETRIES = 4  # each is a whole search, from a shift nearer to the spectrum
 _RETRY_PANELS = 24  # short panels, so that a mode grows by few orders across each
 _FAR = 10  # units of the pencil; from further away, the nearest values look alike
 _STOP_SHORT = 0.1  # the shift stays this share short of a rough value, so as not to pass it
 _GUARDED_LOSS = 1e8  # conditioning that the guard digits absorb with room to spare
-# A value near zero is measured by this share of its gap to others, up to this many units.
-_GAP_SCALE, _UNIT_SCALE = 0.02, 20
 _ORDINARY_BITS = 100  # eigenvalues within so many bits of 1 need no unit
 _WIDEST_TIE = 1e-6  # relative; however large their errors, values further apart go by distance
 
@@ -43,70 +49,99 @@ class Eigenpair(NamedTuple):
     value: Scalar
     error: Scalar
     scale: float
-    mode: Any  # Pieces, or with an infinite end Extended
-    mode_error: Scalar
+    modes: list[
+        Any
+    ]  # for each unknown function and number: Pieces, or with an infinite end Extended
+    mode_errors: list[Scalar]
     info: Info
     far_error: Scalar = 0  # relative, where the mode grows toward an infinite end
 
 
 def confirmed_pairs(
-    form: Form, mass: n.Node, options: driver.Options, sigma: complex, k: int
+    problem: Problem, options: driver.Options, sigma: complex, k: int
 ) -> list[Eigenpair]:
     """Those of the k nearest that can be believed, nearest first. Raises SingularMatrix."""
-    unit = _unit(form, mass, options.ar)
-    found, errors = _search(form, n.mul(n.number(unit), mass), options, sigma / float(unit), k)
-    believed, factor = (
-        _believed(found, errors[0], k, options),
-        found.matrices.collocation.ar.number(unit),
-    )
-    values, result = [pair.value for pair in found.pairs], []
+    unit = _unit(problem)
+    if unit != 1:
+        form, scaled = problem.form, {problem.symbol: n.mul(n.number(unit), problem.symbol)}
+        trees = (form.stated, form.conditions.residuals + form.interfaces)
+        stated, bc = ([substitute(tree, scaled) for tree in part] for part in trees)
+        problem = replace(problem, form=alike(form, stated, bc, form.domain))
+    search = _by_degree if problem.whole and options.n is None else _search
+    found, errors = search(problem, options, sigma / float(unit), k)
+    believed, collocation = _believed(found, errors[0], k, options), found.matrices.collocation
+    values, result, factor = [pair.value for pair in found.pairs], [], collocation.ar.number(unit)
+    scales, ends = found.scales * float(unit), collocation.mesh.edges[[0, -1]]
+    ar, info = collocation.ar, None
     for i in nearest_first(values, errors[0], sigma / float(unit))[:k]:
         if believed[i]:
             state = found.state(found.pairs[i])
-            mode, units = (
-                state.functions(chop=options.n is None)[0],
-                state.collocation.stretch[:, :1],
-            )
-            error = errors[1][i] * mode.with_coef(mode.coef / units).peak()
-            scale, info = (
-                _scale(found, values[i]) * float(unit),
-                driver.describe(state, "shift-invert", 0),
-            )
-            result.append(
-                Eigenpair(values[i] * factor, errors[0][i] * factor, scale, mode, error, info)
-            )
+            if found.whole is None:
+                modes = state.functions(chop=options.n is None)
+                modes += [Pieces(ends, v.reshape(1, 1), ar) for v in state.numbers()[:, None]]
+            else:  # the degree was chosen for these modes, so there is little to chop
+                modes = [Pieces(collocation.mesh.edges, found.series[i, :, 0], ar)]
+            info = info or driver.describe(state, "shift-invert", 0)
+            error, own = errors[0][i] * factor, list(errors[1][i])
+            result.append(Eigenpair(values[i] * factor, error, scales[i], modes, own, info))
     return result
 
 
-def _unit(form: Form, mass: n.Node, ar: Arithmetic) -> Fraction:
+def _unit(problem: Problem) -> Fraction:
     """A power of two to measure the eigenvalues in, if their squares would overflow."""
-    sizes, (a, b) = [], domain_edges(form.domain, DOUBLE)[[0, -1]]
+    sizes, (a, b) = {}, domain_edges(problem.form.domain, DOUBLE)[[0, -1]]
     points = a + (b - a) * (np.arange(7) + 0.4142) / 7  # off round numbers, where poles are
-    for tree in (form.stated[0], mass):
-        table = Form([tree], (), form.domain).equations
-        slopes = stack(table.slopes_only(ar.shadow, {n.VAR["x"]: points}), points.shape, ar.shadow)
-        sizes.append(np.median(np.abs(slopes[np.argmax([jet.order for _, jet in table.entries])])))
-    exponent = np.log2(sizes[0]) - np.log2(sizes[1])
+    for power, table in enumerate(problem.slopes):
+        if table.slopes and len(table.table) == 1:
+            top = int(np.argmax([jet.order for _, jet in table.entries]))
+            values = np.sort(
+                np.abs(table.slopes_only(DOUBLE, {n.VAR["x"]: points})[top]), axis=None
+            )
+            sizes[power] = np.log2(values[len(values) // 2])
+    if len(sizes) < 2:
+        return Fraction(1)
+    exponent = (sizes[min(sizes)] - sizes[max(sizes)]) / (max(sizes) - min(sizes))
     return Fraction(2) ** int(exponent) if _ORDINARY_BITS < abs(exponent) < 1020 else Fraction(1)
 
 
+def _by_degree(
+    problem: Problem, options: driver.Options, sigma: complex, k: int
+) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
+    """One polynomial, of ever higher degree for as long as that gains digits."""
+    best, least = None, np.inf
+    for degree in _DEGREES:
+        size = 8 * math.ceil(degree * (options.ar.digits / DOUBLE.digits) ** 1.5 / 8)
+        found, errors = _confirmed(problem, replace(options, n=size), sigma, k)
+        worst = max(
+            (error / scale for error, scale in zip(errors[0][:k], found.scales)), default=np.inf
+        )
+        if best is not None and not worst < least < np.inf and least < _CONFIRMED:
+            break
+        if best is None or worst < least:
+            best, least = (found, errors), worst
+        if least < promised_error(options.ar) ** (1 if options.ar.dps else _MOST_DIGITS):
+            break
+    assert best is not None
+    return best
+
+
 def _search(
-    form: Form, mass: n.Node, options: driver.Options, sigma: complex, k: int
+    problem: Problem, options: driver.Options, sigma: complex, k: int
 ) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
     """Try again if need be: with short panels, for modes that grow by many orders, and with the
     shift moved up to the edge of a real spectrum that lies far from sigma."""
-    first = found, errors = _confirmed(form, mass, options, sigma, k)
+    first = found, errors = _confirmed(problem, options, sigma, k)
     if options.n is not None or _believed(found, errors[0], k, options)[:k].all():
         return first
-    real, unit = not (found.matrices.stiffness.is_complex or sigma.imag), found.matrices.unit
-    shift, nearest = sigma, spectra.glimpse(Pencil(form, mass, options.ar), sigma, options.ar)
+    real, unit = not (found.matrices.is_complex or sigma.imag), found.matrices.unit
+    shift, nearest = sigma, spectra.glimpse(Pencil.of(problem, options.ar), sigma, options.ar)
     for attempt in range(_MOST_RETRIES):
         step = (nearest - shift).real
         if real and abs(step) > _FAR * unit:
             shift += step - math.copysign(_STOP_SHORT * min(abs(step), abs(nearest)) + unit, step)
         elif attempt:
             break
-        found, errors = _confirmed(form, mass, options, shift, k, panels=_RETRY_PANELS)
+        found, errors = _confirmed(problem, options, shift, k, panels=_RETRY_PANELS)
         values = np.array([complex(pair.value) for pair in found.pairs])
         if _believed(found, errors[0], k, options)[:k].all():
             # Only values beyond the shift are certainly the nearest to sigma too.
@@ -119,42 +154,47 @@ def _search(
 
 
 def _confirmed(
-    form: Form, mass: n.Node, options: driver.Options, sigma: complex, k: int, panels: int = 1
+    problem: Problem, options: driver.Options, sigma: complex, k: int, panels: int = 1
 ) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
     ar = options.ar
-    pencil = Pencil(form, mass, ar)
-    rough = Resolution(ar.shadow, None, "cgl" if options.n is None else "chebyshev", pencil.order)
+    pencil = Pencil.of(problem, ar)
     if options.n is None:
-        mesh = data_mesh([pencil.op, pencil.mass], pencil.edges, ar)
-        first = spectra.resolve(pencil, mesh.rounded(ar), rough, sigma, k, panels)
+        mesh = pencil.data_mesh
+        rough, base, highest = first_guess(pencil, mesh.rounded(ar), sigma, k)
+        if panels > 1 or ar.dps:
+            rough, base = Resolution(ar.shadow, None, "cgl", pencil.order), mesh.rounded(ar)
+        first = spectra.resolve(pencil, base, rough, sigma, k, panels, highest)
         current = first.matrices.collocation
-        check = spectra.second_opinion(first, rough)
+        check = second_opinion(first, rough)
     else:
-        mesh = Mesh(pencil.edges, pencil.edges)
+        rough, mesh = (
+            Resolution(ar.shadow, None, "chebyshev", pencil.order),
+            Mesh(pencil.edges, pencil.edges),
+        )
         current = rough.collocate(
-            pencil.op, mesh.rounded(ar), options.n + 1 - rough.family(mesh).ends
+            pencil.form, mesh.rounded(ar), options.n + 1 - rough.family(mesh).ends
         )
         check = current.on(current.mesh, current.element.size * 3 // 2 + 16)
         check_direct_size(check)
         first = spectra.compute(pencil, current, sigma, k)
     for pair in first.pairs:
         pencil.require_meaning(first.state(pair), complex(pair.value))
-    errors = _errors(pencil, first, spectra.compute(pencil, check, sigma, k + 1), ar)
+    errors = _errors(pencil, first, spectra.compute(pencil, check, sigma, k + 1, first), ar)
     if not ar.dps or not _believed(first, errors[0], k, options)[:k].all() or not first.pairs:
         return first, errors
     # What double precision lost to conditioning, high precision loses too.
-    lost = max(float(p.value_noise) / _scale(first, p.value) for p in first.pairs) / ar.shadow.eps
+    lost = ([float(pair.value_noise) for pair in first.pairs] / first.scales).max() / ar.shadow.eps
     if lost > _GUARDED_LOSS:
         ar = multi(ar.dps, 8 * math.ceil(math.log10(lost) / 8))
-        pencil = Pencil(form, mass, ar)
-        mesh = data_mesh([pencil.op, pencil.mass], pencil.edges, ar)
+        pencil = Pencil.of(problem, ar)
+        mesh = pencil.data_mesh
     if options.n is None:
         first = spectra.in_high_precision(
             pencil, first, mesh, Resolution(ar, None, "cgl", pencil.order)
         )
     else:
         same = Collocation(
-            pencil.op,
+            pencil.form,
             Mesh(pencil.edges, pencil.edges),
             current.element.resized(current.element.size, ar),
         )
@@ -169,26 +209,21 @@ def _errors(
     pencil: Pencil, first: Spectrum, second: Spectrum, ar: Arithmetic
 ) -> tuple[list[Any], list[Any]]:
     """Those of the values and of the modes. Two resolutions share their coefficients' rounding."""
-    values, modes = spectra.disagreement(first, second)
-    for i, pair in enumerate(first.pairs):
-        shared = pencil.rounding(first.state(pair), complex(pair.value)) * ar.eps / 2
-        values[i] += first.matrices.collocation.ar.number(shared)
+    values, modes = disagreement(first, second)
+    if first.pairs:
+        rough = first.state(first.pairs[0]).in_double().collocation
+        unknowns, found = (
+            ar.to_double(np.array(part))
+            for part in zip(*((p.unknowns, p.value) for p in first.pairs))
+        )
+        shared = pencil.rounding(rough, unknowns, found)
+        values = [value + ar.eps * (float(part) / 2) for value, part in zip(values, shared)]
     return values, modes
-
-
-def _scale(found: Spectrum, value: Any) -> float:
-    """What an eigenvalue's error is measured against: its size, unless that is about zero."""
-    values = [complex(pair.value) for pair in found.pairs] + list(found.others)
-    gaps = sorted(abs(other - complex(value)) for other in values)
-    return max(
-        abs(complex(value)),
-        min(_GAP_SCALE * gaps[:4][-1], _UNIT_SCALE * found.matrices.unit) or found.matrices.unit,
-    )
 
 
 def _believed(found: Spectrum, errors: list[Any], k: int, options: driver.Options) -> Array:
     limit = _CONFIRMED if options.n is None else _CONFIRMED_AT_DEGREE
-    flags = [error <= limit * _scale(found, pair.value) for pair, error in zip(found.pairs, errors)]
+    flags = [error <= limit * scale for scale, error in zip(found.scales, errors)]
     return np.array(flags + [False] * (k - len(flags)), bool)
 
 

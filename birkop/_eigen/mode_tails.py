@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._compiler.cut_domain import CutDomain, Weight
+from .._arithmetic import Array
+from .._compiler.cut_domain import Weight
 from .._compiler.form import Form
 from .._ends import solving
 from .._ends.far_conditions import missed_limit
 from .._ends.profiles import Profile
 from .._ends.receding import Unsettled
-from .._errors import IllPosedError
+from .._errors import IllPosedError, ProblemError
 from .._fun.extended import Extended, joined
 from .._fun.tail import Tail
 from .._fun.tail_fit import slope
@@ -22,6 +23,7 @@ from .._symbolic import nodes as n
 from .._symbolic.boundary import bounded
 from .confinement import Confinement
 from .confirmation import Eigenpair
+from .pencil_ends import restored
 
 _QUIET = 1.05  # the ratio of distances, before the cut, over which a mode has to be lost in noise
 _NOISE = 30  # times its error: a mode that is lost in noise
@@ -34,26 +36,47 @@ class FeelsTheCut(ArithmeticError):
 
 
 def with_tails(
-    pair: Eigenpair, domain: CutDomain, confinement: Confinement, options: driver.Options
+    pair: Eigenpair, domain: Any, confinement: Confinement, options: driver.Options
 ) -> Eigenpair | None:
     """None if the mode cannot meet the conditions at infinity. Raises FeelsTheCut."""
-    units = next(iter(domain.weights.values()), [Weight(), Weight()])
-    panels, pair = pair.mode.ar.to_double(pair.mode.edges), confinement.problem.restored(pair)
-    mode, outlook = pair.mode, confinement.outlook
-    ends, beyond, errors = mode.edges[[0, -1]], dict[int, Extended](), [pair.mode_error * 0]
+    panels = pair.modes[0].ar.to_double(pair.modes[0].edges)
+    pair, units = (
+        restored(confinement.problem, pair),
+        next(iter(domain.weights.values()), [Weight()] * 2),
+    )
+    modes, errors, shares = list(pair.modes), list(pair.mode_errors), [pair.far_error]
+    for i in range(len(confinement.form.orders)):
+        own = pair._replace(modes=[modes[i]], mode_errors=[errors[i]])
+        if (found := _extended(own, panels, units, confinement, options)) is None:
+            return None
+        modes[i], errors[i], share = found
+        shares.append(share)
+    return pair._replace(modes=modes, mode_errors=errors, far_error=max(shares))
+
+
+def _extended(
+    pair: Eigenpair, panels: Array, units: Any, confinement: Confinement, options: driver.Options
+) -> tuple[Extended, Any, Any] | None:
+    """One unknown; its error; and its relative error where it grows."""
+    (mode,), (mode_error,), outlook = pair.modes, pair.mode_errors, confinement.outlook
+    ends, beyond, errors = mode.edges[[0, -1]], dict[int, Extended](), [mode.ar.number(0)]
     tails: list[Tail | None] = [None, None]
     shares = errors.copy()
     for side in confinement.sides:
-        unit: Any = units[side]
-        profile = Profile(mode, pair.mode_error, unit, panels, outlook, side)
+        profile = Profile(mode, mode_error, units[side], panels, outlook, side)
         start = _vanishes_from(profile)
         distance = confinement.turning(side, complex(pair.value)) if start is None else start
         ends[side] = mode.ar.array(outlook.place(side, distance))[()]
         noise = profile.units(profile.distances[profile.distances <= distance]).max(initial=1)
-        errors.append(pair.mode_error * noise)
+        errors.append(mode_error * noise)
         if start is not None:
             tails[side] = Tail.zero(ends[side], mode.ar)
             continue
+        if len(confinement.form.orders) > 1:
+            raise ProblemError(
+                "the modes of a System must die away exponentially toward an infinite end, and "
+                "these do not; take that growth or decay out of the unknowns"
+            )
         try:
             beyond[side], share = _continued(pair, ends[side], side, confinement, options)
         except IllPosedError:  # it grows faster than any power
@@ -70,7 +93,7 @@ def with_tails(
     for side in beyond:
         if missed_limit(outlook, side, [whole], np.empty(0), np.array([max(error, *shares)])):
             return None
-    return pair._replace(mode=whole, mode_error=error, far_error=max(shares))
+    return whole, error, max(shares)
 
 
 def _vanishes_from(profile: Profile) -> float | None:
@@ -105,7 +128,7 @@ def _continued(
 ) -> tuple[Extended, Any]:
     """The solution beyond a point, with the mode's values there, that grows the least; and
     its relative error."""
-    problem, mode, ar = confinement.problem, pair.mode, pair.mode.ar
+    problem, mode, ar = confinement.problem, pair.modes[0], pair.modes[0].ar
     name, place = next(iter(problem.form.orders)), n.exactly(point)
     equation = problem.at(pair.value).stated[0]
     equation = problem.factor.inverse.equation(equation) if problem.factor else equation

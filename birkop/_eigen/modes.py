@@ -1,4 +1,4 @@
-"""The eigenfunctions that `BVP.eigs` returns."""
+"""The eigenfunctions that `eigs` returns."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from .._fun.thumbnail import thumbnail
 from .._html import MOST_ROWS, table
 
 
-class Modes(Sequence[Fun]):
-    """A sequence of eigenfunctions, each a Fun of unit 2-norm.
+class Modes(Sequence[Any]):
+    """A sequence of eigenfunctions, each a Fun of unit 2-norm; for a `System`, each a `Solution`.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class Modes(Sequence[Fun]):
     2 1.000000000000 True
     """
 
-    def __init__(self, functions: Sequence[Fun], values: Array, errors: Array) -> None:
+    def __init__(self, functions: Sequence[Any], values: Array, errors: Array) -> None:
         self._functions, self.values, self.errors = tuple(functions), values, errors
 
     def __len__(self) -> int:
@@ -45,26 +45,31 @@ class Modes(Sequence[Fun]):
         # As the coefficients of a series, mpmath numbers come back from a pickle unrounded.
         if not self._functions:
             return Modes, ((), self.values, self.errors)
-        edges, ar = self[0]._body.edges, self[0]._body.ar
+        first = _funs(self[0])[0]._body
+        edges, ar = first.edges, first.ar
         held = (Pieces(edges, ar.array(numbers), ar) for numbers in (self.values, self.errors))
         return _restore, (self._functions, *held)
 
     def __repr__(self) -> str:
-        rows = [f"  {value} (error {error}): {mode}" for value, error, mode in self._rows()]
+        rows = [f"  {value} (error {error}): {_brief(mode)}" for value, error, mode in self._rows()]
         return "\n".join([self._title(), *rows, *[f"  {more}" for more in self._more()]])
 
     def _repr_html_(self) -> str:
-        rows = [[value, error, thumbnail(mode._drawn)] for value, error, mode in self._rows()]
+        rows = [
+            [value, error, *(thumbnail(fun._drawn) for fun in _funs(mode)[:MOST_ROWS])]
+            for value, error, mode in self._rows()
+        ]
         header = ("eigenvalue", "error", "mode")
         return table(self._title(), [*rows, *[[more] for more in self._more()]], header)
 
     def _title(self) -> str:
         return f"{len(self)} mode{'s' * (len(self) != 1)}"
 
-    def _rows(self) -> list[tuple[str, str, Fun]]:
+    def _rows(self) -> list[tuple[str, str, Any]]:
         shown = zip(self.values, self.errors, self._functions[:MOST_ROWS])
         return [
-            (digits(value, mode.dps or 14), scientific(error), mode) for value, error, mode in shown
+            (digits(value, _funs(mode)[0].dps or 14), scientific(error), mode)
+            for value, error, mode in shown
         ]
 
     def _more(self) -> list[str]:
@@ -92,9 +97,27 @@ class Modes(Sequence[Fun]):
         >>> [line.get_label() for line in modes.plot(Figure().subplots()).lines]
         ['λ = 1', 'λ = 4', 'λ = 9']
         """
-        labels = [f"λ = {digits(value, 6)}" for value in self.values]
-        return plots.plot_all([mode._drawn for mode in self], labels, ax, style)
+        labels = [
+            f"{name}λ = {digits(value, 6)}"
+            for value, mode in zip(self.values, self)
+            for name in ([""] if isinstance(mode, Fun) else [f"{v}, " for v in mode._functions])
+        ]
+        return plots.plot_all(
+            [fun._drawn for mode in self for fun in _funs(mode)], labels, ax, style
+        )
 
 
-def _restore(functions: Sequence[Fun], values: Pieces, errors: Pieces) -> Modes:
+def _funs(mode: Any) -> list[Fun]:
+    return [mode] if isinstance(mode, Fun) else list(mode._functions.values())
+
+
+def _brief(mode: Any) -> str:
+    return (
+        str(mode)
+        if isinstance(mode, Fun)
+        else f"{', '.join(mode)} (error {scientific(mode.error)})"
+    )
+
+
+def _restore(functions: Sequence[Any], values: Pieces, errors: Pieces) -> Modes:
     return Modes(functions, values.ar.export(values.coef), errors.ar.export(errors.coef))

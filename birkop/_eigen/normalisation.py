@@ -3,40 +3,95 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
+from .._arithmetic import DOUBLE, Array
 from .._fun.extended import Extended
 from .._fun.far_search import shown
 from .._fun.fun import Fun
 from .._fun.pieces import Pieces
+from .._solvers.driver import Answer
+from .._spectral.grid import gauss_grid
 from .confirmation import Eigenpair
 
 _LARGE = 0.3137  # of the peak; unround, so that no symmetric mode has it on the grid
+_TABULATED = 400  # coefficients, up to which a table samples a mode fastest
+_BLUR = 0.1  # of a lobe's height, which twice as many samples as coefficients may miss
+_TAKES_PART = 1e-4  # of the largest unknown's norm: one that is not just noise
 
 
-def normalised(pairs: list[Eigenpair]) -> list[Fun]:
-    """Unit 2-norm; or, where that is infinite, the coefficient 1 on the leading power of x."""
-    modes: list[Fun] = []
+def normalised(pairs: list[Eigenpair], functions: int) -> list[Answer]:
+    """The squares of the 2-norms of the first `functions` of each mode's unknowns add up to 1.
+
+    Where that sum is infinite, the leading power of x has the coefficient 1.
+    """
+    done: list[list[Any]] = []
+    answers = []
     for pair in pairs:
-        mode = Fun._wrap(pair.mode)
-        ar, norm = pair.mode.ar, mode.norm()
-        if norm == math.inf:
-            factor = _leading(pair.mode)
-        else:
-            for other, earlier in zip(pairs, modes):  # a multiple eigenvalue's are made orthogonal
-                if other.value == pair.value and earlier.norm() < math.inf:
-                    overlap = (mode * earlier.conj())._pieces.integral()
-                    mode = mode - Fun._wrap(earlier._pieces.scaled(overlap))
-                    norm = mode.norm()
-            factor = _phase(mode._pieces) * ar.array(norm)[()]
-        series, error = mode._pieces.scaled(1 / factor), pair.mode_error / abs(factor)
-        mode = Fun._wrap(series)
-        if series.is_complex and np.abs(ar.function("imag")(mode._body.coef)).max() <= error:
-            series = mode.real._pieces
-        modes.append(Fun._wrap(series, max(error, pair.far_error), pair.info))
-    return modes
+        modes, ar = pair.modes, pair.modes[0].ar
+        norm, phase = _size(modes[:functions])
+        for other, earlier in zip(pairs, done):  # a multiple eigenvalue's are made orthogonal
+            if other.value == pair.value and norm < math.inf:
+                overlap = sum(_product(a, b) for a, b in zip(modes[:functions], earlier))
+                modes = [
+                    (Fun._wrap(a) - Fun._wrap(b.scaled(overlap)))._pieces
+                    for a, b in zip(modes, earlier)
+                ]
+                norm, phase = _size(modes[:functions])
+        factor = norm * phase if norm < math.inf else _leading(modes[0])
+        done.append([mode.scaled(1 / factor) for mode in modes])
+        errors = [max(error / abs(factor), pair.far_error) for error in pair.mode_errors]
+        funs = [Fun._wrap(series) for series in done[-1]]
+        if any(series.is_complex for series in done[-1]) and all(
+            np.abs(ar.function("imag")(fun._body.coef)).max() <= error
+            for fun, error in zip(funs, errors)
+        ):
+            funs = [fun.real for fun in funs]
+        numbers = ar.array([fun._pieces.coef[0, 0] for fun in funs[functions:]])
+        funs = [
+            Fun._wrap(fun._pieces, error, pair.info) for fun, error in zip(funs[:functions], errors)
+        ]
+        answers.append(Answer(funs, numbers, partial(ar.array, errors[functions:])))
+    return answers
+
+
+@lru_cache(maxsize=8)
+def _sampling(sixteens: int) -> tuple[Array, Array]:
+    """For so many coefficients: their values at twice as many nodes, and those nodes' weights."""
+    grid = gauss_grid(32 * sixteens, DOUBLE)
+    return grid.to_values(np.eye(16 * sixteens)), grid.weights
+
+
+def _product(first: Any, second: Any) -> Any:
+    return (Fun._wrap(first) * Fun._wrap(second).conj())._pieces.integral()
+
+
+def _size(modes: list[Any]) -> tuple[Any, Any]:
+    """The norm of all, and the phase of the first that is large."""
+    ar, first = modes[0].ar, modes[0]
+    if (
+        len(modes) == 1
+        and isinstance(first, Pieces)
+        and not (ar.dps or first.is_complex)
+        and first.coef.shape[1] < _TABULATED
+    ):
+        table, weights = _sampling(first.coef.shape[1] // 16 + 1)
+        values = first.coef @ table[: first.coef.shape[1]]
+        peak = np.abs(values).max()
+        values /= peak
+        # The first lobe that is large is plain from these, unless one is about as high as the mark.
+        low, high = ((np.abs(values) > _LARGE * share).argmax() for share in (1 - _BLUR, 1 + _BLUR))
+        signs = np.sign(values.ravel()[low : high + 1])
+        norm = math.sqrt((values * values) @ weights @ first.half) * peak
+        return norm, signs[0] if (signs == signs[0]).all() else _phase(first)
+    norms = ar.array([Fun._wrap(mode).norm() for mode in modes])
+    if not (largest := norms.max()) < math.inf:
+        return largest, 1
+    main = modes[int(np.argmax(norms > largest * _TAKES_PART))]
+    return ((norms / largest) ** 2).sum() ** 0.5 * largest, _phase(main)
 
 
 def _leading(mode: Extended) -> Any:

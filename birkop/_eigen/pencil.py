@@ -1,144 +1,292 @@
-"""The two operators of an eigenvalue problem, `op u = lambda mass u`, on a mesh."""
+"""The matrices of an eigenvalue problem on a mesh, one for each power of the eigenvalue."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import copy
+import math
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from .._arithmetic import Arithmetic, Array, Scalar
+from .._cached import cached_property
+from .._compiler.break_rows import has_breaks
 from .._compiler.collocation import Collocation, State
 from .._compiler.cut_domain import CutDomain
-from .._compiler.form import Form
 from .._compiler.leading import vanishing_points
-from .._compiler.linear_system import LinearSystem
-from .._compiler.mesh import Mesh
+from .._compiler.linear_system import LinearSystem, Term
+from .._compiler.mesh import Mesh, data_mesh
+from .._ends.restatement import alike
 from .._errors import ProblemError
 from .._fun.survey import find_breaks
 from .._spectral.element import Element
 from .._symbolic import nodes as n
 from .._symbolic.features import describe
-from .._symbolic.nodes import Node
-from .._symbolic.rounding import Rounding
+from .._symbolic.linearise import Linearisation
+from .._symbolic.program import stack
+from .._symbolic.rounding import Rounding, may_cancel
+from .polynomial import Problem
+
+_X = n.VAR["x"]
+_NOT_POLYNOMIAL = 1e-8  # of the joins: a miss that shows them to be no polynomial in the value
 
 
-class Matrices(NamedTuple):
-    """A pencil on a mesh. The conditions are among the rows of `stiffness` only."""
+@dataclass(frozen=True)
+class Matrices:
+    """The sum of `parts[j] * value**j` is singular at an eigenvalue."""
 
     collocation: Collocation
-    stiffness: LinearSystem
-    mass: LinearSystem
+    parts: list[LinearSystem]
 
-    def shifted(self, shift: Scalar) -> LinearSystem:
-        a, b = self.stiffness, self.mass
+    def at(self, value: Scalar, derivative: int = 0) -> LinearSystem:
+        """The sum at a value; or its Taylor coefficient there."""
+        factors = taylor_factors(len(self.parts), value, derivative)
+        used = [pair for pair in zip(self.parts, factors) if pair[1]] or [(self.parts[0], 0)]
         return replace(
-            a,
-            entries=a.entries + b.entries,
-            coefficients=np.concatenate([a.coefficients, b.coefficients * -shift]),
-            links=a.links - b.links * shift,
+            self.parts[0],
+            entries=[entry for part, _ in used for entry in part.entries],
+            coefficients=np.concatenate([part.coefficients * f for part, f in used]),
+            links=np.sum([part.links * f for part, f in used], axis=0),
+            terms=[t._replace(weights=t.weights * f) for part, f in used for t in part.terms],
         )
 
-    @property
+    @cached_property
+    def is_complex(self) -> bool:
+        return any(part.is_complex for part in self.parts)
+
+    @cached_property
     def unit(self) -> float:
         """The size of the lowest eigenvalues if only the highest derivatives counted."""
-        edges, ar = self.collocation.mesh.edges, self.collocation.ar
-        half, domain = ar.to_double(self.collocation.half), self.collocation.form.domain
+        collocation, ar = self.collocation, self.collocation.ar
+        half, domain = ar.to_double(collocation.half), collocation.form.domain
         if isinstance(domain, CutDomain):
-            offsets = np.abs(ar.to_double(edges[:-1]) + half - domain.centre)
+            offsets = np.abs(ar.to_double(collocation.mesh.edges[:-1]) + half - domain.centre)
             half = half * (offsets <= max(domain.lively, offsets.min()))
-        widen = (half / half.sum())[:, None]
-        sizes = []
-        for system in (self.stiffness, self.mass):
-            jet = max(jet for _, jet in system.entries)
-            top = np.abs(ar.to_double(system.coefficients[system.entries.index((0, jet))]))
-            scaled = top * widen**jet * (widen > 0)
-            sizes.append(np.median(scaled[scaled > 0]) if scaled.any() else 0.0)
-        if not sizes[1]:
-            raise ProblemError("the mass is zero everywhere, so there are no eigenvalues")
-        return float(sizes[0] / sizes[1]) or 1.0
+        widen, orders = (half / half.sum())[:, None], collocation.element.derivative
+        rows: dict[tuple[bool, int], dict[int, tuple[int, float]]] = {}
+        for power, part in enumerate(self.parts):
+            sizes = [
+                (
+                    False,
+                    equation,
+                    orders[jet],
+                    np.abs(ar.to_double(values)) * widen ** orders[jet] * (widen > 0),
+                )
+                for (equation, jet), values in zip(part.entries, part.coefficients)
+            ]
+            sizes += [
+                (
+                    True,
+                    t.condition,
+                    orders[t.jet],
+                    np.abs(ar.to_double(t.weights)) * widen[t.panels] ** orders[t.jet],
+                )
+                for t in part.terms
+                if any(other.terms for other in self.parts[1:])
+            ]
+            for is_condition, row, order, values in sizes:
+                if len(values := np.sort(values[values > 0])):
+                    own, found = (
+                        rows.setdefault((is_condition, row), {}),
+                        (order, values[len(values) // 2]),
+                    )
+                    own[power] = max(own.get(power, found), found)
+        return _balance(rows, any(part.links.any() for part in self.parts[1:]))
+
+
+def _balance(rows: dict[tuple[bool, int], dict[int, tuple[int, float]]], in_joins: bool) -> float:
+    """The value at which the lowest and highest powers balance: in equations, or else at ends."""
+    for wanted in (False, True):
+        logs = [
+            (np.log(own[min(own)][1]) - np.log(own[max(own)][1])) / (max(own) - min(own))
+            for (is_condition, _), own in rows.items()
+            if is_condition == wanted and len(own) > 1
+        ]
+        if logs:
+            return float(np.exp(np.mean(logs))) or 1.0
+    if not (in_joins or any(max(own) for own in rows.values())):
+        raise ProblemError("the mass is zero everywhere, so there are no eigenvalues")
+    return 1.0
+
+
+def taylor_factors(count: int, value: Any, derivative: int) -> list[Any]:
+    return [
+        math.comb(j, derivative) * value ** (j - derivative)
+        if j > derivative
+        else int(j == derivative)
+        for j in range(count)
+    ]
 
 
 class Pencil:
-    """The forms of an operator and a mass, discretised alike."""
+    """A problem on a finite interval, ready to be discretised in one precision."""
 
-    def __init__(self, form: Form, mass: Node, ar: Arithmetic) -> None:
-        self.order = max(*form.orders.values(), mass.order)
-        self.op, self.edges = Form(form.stated, form.bc, form.domain, self.order).prepared(ar)
-        self.mass, _ = Form([mass], (), form.domain, self.order).prepared(ar)
-        self.op.check_counts()
+    def __init__(self, problem: Problem, ar: Arithmetic) -> None:
+        prepared, self.edges = problem.form.prepared(ar)
+        self.problem = problem if prepared is problem.form else replace(problem, form=prepared)
+        self.form, self.ar, self.slopes = self.problem.generic, ar, self.problem.slopes
+        self.order = max(self.form.orders.values())
         # Two resolutions would agree in ignoring a delta, so even a given n has these breaks.
-        if steps := self.op.switches + self.mass.switches:
+        if steps := self.form.switches:
             self.edges = find_breaks(describe(steps, self.edges, ar, "a coefficient"), ar)
-        if len(points := vanishing_points(self.op, ar)):
+        tops = self.form.matched
+        fixed = not any(
+            top in table.table[i] for table in self.slopes[1:] for top, i in tops.items()
+        )
+        if fixed and len(points := vanishing_points(self.form, ar)):
             raise ProblemError(
                 f"the coefficient of the highest derivative vanishes at x = {float(points[0]):.10g}"
                 ", inside the domain, which eigs does not support; solve on each side of it"
             )
 
-    def at(self, value: complex | Fraction) -> Form:
-        """The form of `op - value * mass`."""
-        op = self.op
-        stated = n.sub(op.stated[0], n.mul(n.number(value), self.mass.stated[0]))
-        return Form([stated], op.bc, op.domain, self.order)
+    @classmethod
+    def of(cls, problem: Problem, ar: Arithmetic) -> Pencil:
+        """The one that all searches of this problem share."""
+        if ar not in problem.pencils:
+            problem.pencils[ar] = cls(problem, ar)
+        return problem.pencils[ar]
+
+    @cached_property
+    def data_mesh(self) -> Mesh:
+        return data_mesh([self.problem.form], self.edges, self.ar)
+
+    def frozen(self, collocation: Collocation, value: complex) -> Collocation:
+        """Enough of the problem at one value to plan a mesh by. Its conditions are generic."""
+        form, rows = copy.copy(self.form), [dict[n.Node, n.Node]() for _ in self.form.stated]
+        for power, table in enumerate(self.slopes):
+            factor = n.number((value if value.imag else value.real) ** power)
+            for (i, leaf), slope in zip(table.entries, table.slopes):
+                rows[i][leaf] = n.add(rows[i].get(leaf, n.ZERO), n.mul(factor, slope))
+        form.equations, form._points = Linearisation([n.ZERO] * len(rows), rows), self.form._points
+        vars(form)["data"] = []
+        return Collocation(form, collocation.mesh, collocation.element)
 
     def matrices(self, mesh: Mesh, element: Element) -> Matrices:
-        collocation = Collocation(self.op, mesh, element)
-        stiffness, residual = collocation.linearise(None)
-        in_joins = self.mass.joins or self.op.joins and self.mass.stated[0].order > 0
-        mass, _ = Collocation(self.mass, Mesh(mesh.edges, mesh.edges[[0, -1]]), element).linearise(
-            None
+        collocation, ar = Collocation(self.form, mesh, element), element.ar
+        nodes, count = collocation.nodes, len(self.form.conditions.residuals)
+        (missed, terms), (offsets, links) = collocation.conditions(None), collocation.joins(None)
+        known = self.form.equations.values(ar, collocation.inputs(nodes, collocation.jets(None)[1]))
+        parts = []
+        for power, table in enumerate(self.slopes):
+            entries = [(i, self.form.jets[leaf]) for i, leaf in table.entries]
+            values = stack(table.slopes_only(ar, {_X: nodes}), nodes.shape, ar)
+            values = values * collocation.stretch.T[[jet for _, jet in entries], :, None]
+            if not ar.isfinite(values).all():
+                raise ProblemError("a coefficient or the mass is NaN or infinite inside the domain")
+            own = (
+                self._terms(power, collocation) if self.problem.conditions else terms * (not power)
+            )
+            parts.append(LinearSystem(element, entries, values, links * (not power), own, count))
+        if any(np.any(part) for part in (missed, offsets, *known)):
+            raise ProblemError(
+                "an eigenvalue problem is homogeneous: the conditions' values must be zero, as in "
+                "dirichlet(0, 0), and the equation can have no term without the unknown"
+            )
+        pencil = Matrices(collocation, parts)
+        return self._with_value_in_joins(pencil) if has_breaks(collocation) else pencil
+
+    def _terms(self, power: int, collocation: Collocation) -> list[Term]:
+        """One power's part of the conditions."""
+        trees = [*self.problem.conditions, *[[]] * power][power]
+        rows = [i for i, tree in enumerate(trees) if tree is not n.ZERO]
+        form = alike(
+            self.form,
+            self.form.stated,
+            [trees[i] for i in rows] + self.form.interfaces,
+            self.form.domain,
         )
-        if not all(element.ar.isfinite(part.coefficients).all() for part in (stiffness, mass)):
-            raise ProblemError("a coefficient or the mass is NaN or infinite inside the domain")
-        _require_homogeneous(residual)
-        mass = replace(mass, links=mass.links * 0, conditions=stiffness.conditions)
-        pair = Matrices(collocation, stiffness, mass)
-        return self._with_mass_in_joins(pair) if in_joins and len(mesh.breaks) > 2 else pair
+        terms = Collocation(form, collocation.mesh, collocation.element).conditions(None)[1]
+        return [term._replace(condition=rows[term.condition]) for term in terms]
 
-    def _with_mass_in_joins(self, pair: Matrices) -> Matrices:
-        """The joins are affine in the eigenvalue, so two values of it separate their parts."""
-        mesh, element, unit = pair.collocation.mesh, pair.collocation.element, Fraction(pair.unit)
-        (once, offsets), (twice, _) = (
-            Collocation(self.at(unit * k), mesh, element).linearise(None) for k in (1, 2)
+    def _with_value_in_joins(self, pencil: Matrices) -> Matrices:
+        """The joins are a polynomial in the value, so a few values of it separate their parts."""
+        collocation, degree = pencil.collocation, self.problem.joins_degree
+        mesh, element, ar, unit = (
+            collocation.mesh,
+            collocation.element,
+            collocation.ar,
+            Fraction(pencil.unit),
         )
-        _require_homogeneous(offsets)
-        links: Array = (once.links - twice.links) / element.ar.number(unit)
-        stiffness = replace(pair.stiffness, links=once.links * 2 - twice.links, terms=once.terms)
-        return Matrices(pair.collocation, stiffness, replace(pair.mass, links=links))
 
-    def rounding(self, mode: State, value: complex) -> float:
-        """About what cancellation inside the coefficients does to an eigenvalue, over epsilon."""
-        if not (self.op.equations.may_cancel or self.mass.equations.may_cancel):
-            return 0.0
-        mode = mode.in_double()
-        collocation, ar = mode.collocation, mode.collocation.ar
-        inputs = collocation.inputs(collocation.nodes, collocation.jets(mode.unknowns)[1])
-        weights = np.gradient(collocation.nodes, axis=1) * np.abs(inputs[next(iter(self.op.jets))])
+        def links_at(step: int) -> Array:
+            return Collocation(self.problem.at(unit * step), mesh, element).joins(None)[1]
 
-        def size(values: list[Any]) -> float:
-            return float(np.nansum(np.abs(values[0]) * weights))
-
-        def bound(form: Form) -> float:  # of the coefficients alone; the rest is counted already
-            table = form.equations
-            errors = Rounding(table.slopes)(ar, inputs)
-            return size([sum(abs(e * inputs[jet]) for e, (_, jet) in zip(errors, table.entries))])
-
-        return (bound(self.op) + abs(value) * bound(self.mass)) / size(
-            self.mass.equations.values(ar, inputs)
+        samples = [links_at(step) for step in range(1, degree + 3)]
+        if all((sample == samples[0]).all() for sample in samples):
+            return pencil
+        if (
+            np.abs(np.diff(samples, degree + 1, axis=0)).max()
+            > np.abs(samples).max() * _NOT_POLYNOMIAL
+        ):
+            raise ProblemError(
+                "at a break, the eigenvalue does not enter the joins as a polynomial; state what "
+                "holds there with jump(c)"
+            )
+        found, steps = [samples[0] * 0] * (degree + 1), range(1, degree + 2)
+        for step, sample in zip(steps, samples):  # Lagrange's polynomials, in exact fractions
+            basis = np.array([Fraction(1)])
+            for other in (v for v in steps if v != step):
+                basis = polynomial.polymul(
+                    basis, np.array([Fraction(-other), Fraction(1)]) / (step - other)
+                )
+            found = [
+                v + (sample - samples[0]) * ar.number(basis[j] / unit**j)
+                for j, v in enumerate(found)
+            ]
+        found[0] = found[0] + samples[0]
+        empty = replace(
+            pencil.parts[0], entries=[], coefficients=pencil.parts[0].coefficients[:0], terms=[]
         )
+        parts = pencil.parts + [empty] * (len(found) - len(pencil.parts))
+        found += [samples[0] * 0] * len(parts)
+        return Matrices(collocation, [replace(part, links=v) for part, v in zip(parts, found)])
+
+    def rounding(self, collocation: Collocation, unknowns: Array, values: Array) -> Array:
+        """About what cancellation inside the coefficients does to each eigenvalue, over epsilon.
+
+        All in double precision; `unknowns` has shape (values, P, W).
+        """
+        if not may_cancel([slope for table in self.slopes for slope in table.slopes]):
+            return np.zeros(len(values))
+        element, nodes, ar = collocation.element, collocation.nodes, collocation.ar
+
+        @cache
+        def jet_values(jet: int) -> Array:
+            own = element.tables[jet]
+            return unknowns[..., own.unknowns] @ own.values.T * collocation.stretch[:, jet, None]
+
+        noise = np.zeros((len(self.form.stated), len(values), *nodes.shape))
+        slope = noise.astype(np.result_type(unknowns, values, 1j))
+        for power, table in enumerate(self.slopes):
+            errors = Rounding(table.slopes)(ar, {_X: nodes})
+            for (i, leaf), error, factor in zip(
+                table.entries, errors, table.slopes_only(ar, {_X: nodes})
+            ):
+                if np.any(error):
+                    noise[i] += (
+                        np.abs(error * jet_values(self.form.jets[leaf]))
+                        * np.abs(values)[:, None, None] ** power
+                    )
+                if power:
+                    slope[i] += (
+                        factor
+                        * jet_values(self.form.jets[leaf])
+                        * (power * values ** (power - 1))[:, None, None]
+                    )
+        weights = sum(np.abs(jet_values(jet)) for jet in element.first_jet) * np.gradient(
+            nodes, axis=1
+        )
+        above, below = (np.nansum(np.abs(v) * weights, axis=(2, 3)) for v in (noise, slope))
+        return np.where(below > 0, above / below, 0).max(axis=0)
 
     def require_meaning(self, mode: State, value: complex) -> None:
         """Raise ProblemError if a delta has no meaning for this mode, in double precision."""
-        if self.op.joins or self.mass.joins:
+        if has_breaks(mode.collocation):
             mesh, element = mode.collocation.mesh, mode.collocation.element
-            State(Collocation(self.at(value), mesh, element), mode.unknowns).require_meaning()
-
-
-def _require_homogeneous(residual: Array) -> None:
-    if residual.any():
-        raise ProblemError(
-            "an eigenvalue problem is homogeneous: the conditions' values must be zero, as in "
-            "dirichlet(0, 0), and the equation can have no term without the unknown"
-        )
+            form = self.problem.at(value)
+            if form.jets == self.form.jets:
+                State(Collocation(form, mesh, element), mode.unknowns).require_meaning()

@@ -3,67 +3,69 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
 
-from .._compiler.form import Form
-from .._ends.factored import Factor
-from .._ends.indicial import are_alike
+import numpy as np
+
+from .._ends.indicial import SingularEnd, are_alike
+from .._ends.local_modes import FAST
 from .._ends.outlook import Outlook
-from .._ends.restatement import has_special_ends, require_panels, restate_ends, singular_ends
+from .._ends.restatement import (
+    has_special_ends,
+    require_panels,
+    restate_ends,
+    singular_ends,
+    with_ends,
+)
 from .._solvers import driver
-from .._symbolic import nodes as n
 from .._symbolic.domain import is_infinite
 from .confirmation import Eigenpair
-
-_TRIAL_VALUES = (0.73046875, -1.3125)  # an end's modes are taken for certain if both give them
-
-
-class Problem(NamedTuple):
-    """`form` still lacks `counts[side]` conditions at an infinite end."""
-
-    form: Form
-    mass: n.Node
-    factor: Factor | None = None
-    counts: tuple[int, ...] = (0, 0)
-
-    def at(self, value: Any) -> Form:
-        """The form of `op - value * mass`, for a value of any precision."""
-        number = n.add(n.exactly(value.real), n.mul(n.number(1j), n.exactly(value.imag)))
-        form, order = self.form, max(*self.form.orders.values(), self.mass.order)
-        return Form([n.sub(form.stated[0], n.mul(number, self.mass))], form.bc, form.domain, order)
-
-    def restored(self, pair: Eigenpair) -> Eigenpair:
-        if not self.factor:
-            return pair
-        mode, missed = self.factor.restored(pair.mode)
-        return pair._replace(mode=mode, mode_error=pair.mode_error + missed)
+from .polynomial import TRIAL_VALUES, Problem
 
 
-def restate(form: Form, mass: n.Node, options: driver.Options) -> Problem:
-    plain = Problem(form, mass)
+def restate(plain: Problem, options: driver.Options) -> Problem:
+    trial = plain.generic
     if options.n is not None:
-        require_panels(form)
-        if not form.bounded:
-            return plain
-    trial = plain.at(_TRIAL_VALUES[0])
-    if not has_special_ends(trial):
+        require_panels(trial)
+    if not (trial.bounded if options.n is not None else has_special_ends(trial)):
         return plain
-    trial.check_counts()
-    ends = singular_ends(trial, options.ar)
-    if any(ends):
-        others = singular_ends(plain.at(_TRIAL_VALUES[1]), options.ar)
+    ends = others = singular_ends(trial, options.ar)
+    if any(ends):  # an end's modes are taken for certain if two values give them
+        others = singular_ends(plain.at(TRIAL_VALUES[1]), options.ar)
         ends = [
             end and replace(end, certain=bool(other and are_alike(end.modes, other.modes)))
             for end, other in zip(ends, others)
         ]
-    length = Outlook(form, more=[mass]).first if is_infinite(form.domain) and any(ends) else 1.0
+    length = outlook_of(plain).first if is_infinite(trial.domain) and any(ends) else 1.0
     restated = restate_ends(trial, ends, {}, length if options.n is None else None)
     for side in restated.doubtful:
         raise restated.cannot_hold(side)
     if restated.form is trial:
         return plain
-    factor, op = restated.factor, form.stated[0]
-    op, mass = (factor.equation(op), factor.equation(mass)) if factor else (op, mass)
-    bc = restated.form.conditions.residuals + restated.form.interfaces
-    order = max(trial.orders.values())
-    return Problem(Form([op], bc, restated.form.domain, order), mass, factor, restated.counts)
+    form = with_ends(plain.form, restated.ends, restated.factor)
+    whole = not is_infinite(trial.domain) and any(
+        end is not None
+        and part.rows
+        and (np.abs(end.modes.exponents) > FAST).any()
+        and _depends(end, other)
+        for end, other, part in zip(ends, others, restated.ends)
+    )
+    return Problem(form, plain.symbol, restated.factor, restated.counts, whole)
+
+
+def _depends(end: SingularEnd, other: SingularEnd | None) -> bool:
+    """Whether the fast modes at an end differ between two values."""
+    return other is None or not np.allclose(end.modes.exponents, other.modes.exponents, 1e-3, 1)
+
+
+def outlook_of(problem: Problem) -> Outlook:
+    """With the lengths that the problem has whatever the value, if it has its orders at 0."""
+    form = problem.at(0) if problem.keeps_its_order_at_zero else problem.generic
+    return Outlook(form, more=[slope for table in problem.slopes for slope in table.slopes])
+
+
+def restored(problem: Problem, pair: Eigenpair) -> Eigenpair:
+    """With any factor put back."""
+    if not problem.factor:
+        return pair
+    mode, missed = problem.factor.restored(pair.modes[0])
+    return pair._replace(modes=[mode], mode_errors=[pair.mode_errors[0] + missed])

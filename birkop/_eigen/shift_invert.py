@@ -15,13 +15,14 @@ from .._solvers.double_lu import DirectSolver
 from .._solvers.estimate import random_signs
 from .pencil import Matrices
 
-_LARGEST_DENSE = 300  # unknowns; past this Arnoldi's method is faster
+_LARGEST_DENSE = 150  # unknowns; past this Arnoldi's method is faster
 _DENSE_PER_PAIR = 5  # unknowns; with fewer, Arnoldi's basis would fill most of the space
 _MOST_RESTARTS = 60  # of Arnoldi's method; values that lag behind are left out, not waited for
 _INFINITE = 1e-14  # of the largest inverse; a smaller one is rounding, and stands for no value
 # sigma may be an eigenvalue, so the shift avoids it: by an unround share of the unit, and of sigma.
 _OFFSET, _RELATIVE_OFFSET = 0.0137, 1e-9
 _MOST_SHIFTS = 4  # each costs a factorisation and a search
+_CROWDED = 0.05  # of the distance to the farthest value found: an offset that is too large
 _DROWNING = 1e6  # one inverse this far above the others costs them as many digits
 # The offset then grows by this factor, and to this share of the distance to the second value.
 _OFFSET_GROWTH, _OFFSET_SHARE = 3, 1e-3
@@ -47,40 +48,57 @@ def nearest(matrices: Matrices, sigma: complex, count: int) -> list[Pair]:
     offset = _OFFSET * matrices.unit + _RELATIVE_OFFSET * abs(sigma)
     for _ in range(_MOST_SHIFTS):
         shift = sigma - offset
-        inverses, vectors = _largest(matrices, DirectSolver(matrices.shifted(shift)), count)
+        inverses, vectors = _largest(_Inverted(matrices, shift), count)
         leading = inverses[: max(count // 2, 2)]
+        if len(inverses) == count and abs(inverses[-1]) * offset > _CROWDED:
+            offset = _OFFSET_SHARE / abs(inverses[-1])  # those nearest to sigma may be others
+            continue
         if not len(leading) or abs(leading[0]) < _DROWNING * abs(leading[-1]):
             break
         offset = max(_OFFSET_GROWTH * offset, _OFFSET_SHARE / abs(inverses[:2][-1]))
     values = shift + 1 / inverses
-    shape = (matrices.stiffness.panels, -1)
+    shape = (len(matrices.collocation.half), matrices.collocation.element.width)
     order = np.argsort(np.abs(values - sigma), kind="stable")
-    return [Pair(values[i], vectors[:, i].reshape(shape)) for i in order]
+    return [Pair(values[i], vectors[: shape[0] * shape[1], i].reshape(shape)) for i in order]
+
+
+class _Inverted:
+    """The compact operator whose eigenvalues are 1 / (value - shift).
+
+    Its vectors hold a copy of the unknowns for each power of the value, as in a companion matrix.
+    """
+
+    def __init__(self, matrices: Matrices, shift: complex) -> None:
+        self.solver, self.step = DirectSolver(matrices.at(shift)), matrices.unit + abs(shift)
+        self.terms = [matrices.at(shift, j) for j in range(1, len(matrices.parts))]
+        self.shape = (self.terms[0].panels, self.terms[0].element.width)
+        self.own = self.shape[0] * self.shape[1]
+        self.size = self.own * len(self.terms)
+
+    def apply(self, vector: Array) -> Array:
+        copies = vector.reshape(-1, *self.shape)
+        rows = sum(
+            term.apply(v) * -(self.step**j) for j, (term, v) in enumerate(zip(self.terms, copies))
+        )
+        return np.append(self.solver.rough(rows), vector[: -self.own] / self.step)  # type: ignore[arg-type]
+
+    def dense(self) -> Array:
+        rows = np.hstack([term.dense() * -(self.step**j) for j, term in enumerate(self.terms)])
+        top = self.solver.elimination.solve(rows / self.solver.norms[:, None]).reshape(rows.shape)
+        return np.vstack([top, np.eye(self.size - self.own, self.size) / self.step])
 
 
 def all_values(matrices: Matrices, shift: complex) -> Array:
     """Every eigenvalue on this mesh; the nearer to the shift, the more digits it has."""
-    inverses = scipy.linalg.eigvals(_dense(matrices, DirectSolver(matrices.shifted(shift))))
-    return shift + 1 / inverses[inverses != 0]
+    inverses = scipy.linalg.eigvals(_Inverted(matrices, shift).dense())
+    return shift + 1 / inverses[np.abs(inverses) > _INFINITE * np.abs(inverses).max()]
 
 
-def _dense(matrices: Matrices, solver: DirectSolver) -> Array:
-    rows = matrices.mass.dense() / solver.norms[:, None]
-    return solver.elimination.solve(rows).reshape(rows.shape)
-
-
-def _largest(matrices: Matrices, solver: DirectSolver, count: int) -> tuple[Array, Array]:
-    """The largest eigenvalues of the compact operator (op - shift mass)^-1 mass."""
-    mass = matrices.mass
-    shape = (mass.panels, mass.element.width)
-    size = shape[0] * shape[1]
+def _largest(inverted: _Inverted, count: int) -> tuple[Array, Array]:
+    size, apply = inverted.size, inverted.apply
     if size <= max(_LARGEST_DENSE, _DENSE_PER_PAIR * count):
-        inverses, vectors = scipy.linalg.eig(_dense(matrices, solver))
+        inverses, vectors = scipy.linalg.eig(inverted.dense())
     else:
-
-        def apply(vector: Array) -> Array:
-            return solver.rough(mass.apply(vector.reshape(shape))).ravel()
-
         start = apply(random_signs(size))
         operator = scipy.sparse.linalg.LinearOperator((size, size), apply, dtype=start.dtype)
         try:
@@ -100,8 +118,11 @@ def _largest(matrices: Matrices, solver: DirectSolver, count: int) -> tuple[Arra
     return inverses[order], vectors[:, order]
 
 
-def polish(matrices: Matrices, pairs: list[Pair], others: Array) -> list[Pair]:
-    """Take pairs to the working precision, a cluster at a time. `others` are more values."""
+def polish(matrices: Matrices, pairs: list[Pair], others: Array, rest: bool = False) -> list[Pair]:
+    """Take pairs to the working precision, a cluster at a time. `others` are more values.
+
+    With `rest`, only the clusters that have a pair without its noise.
+    """
     ar = matrices.collocation.ar
     values = ar.to_double([pair.value for pair in pairs])
     everything = np.append(values, others)
@@ -109,7 +130,7 @@ def polish(matrices: Matrices, pairs: list[Pair], others: Array) -> list[Pair]:
     result = list(pairs)
     free = np.ones(len(pairs), bool)
     for i, value in enumerate(values):
-        if free[i]:
+        if free[i] and not (rest and pairs[i].noise is not None):
             size = abs(value) + spread + _LEAST_SIZE * matrices.unit
             close = np.abs(everything - value) < _CLUSTER * size
             members = np.flatnonzero(close[: len(pairs)] & free)
@@ -126,21 +147,24 @@ def polish(matrices: Matrices, pairs: list[Pair], others: Array) -> list[Pair]:
 
 
 def _polish_cluster(matrices: Matrices, cluster: list[Pair], offset: float) -> list[Pair]:
-    """Newton's method for the invariant subspace, op X = mass X R, with one double LU.
+    """Newton's method for the invariant subspace, sum(parts[j] X R**j) = 0, with one double LU.
 
     Only the residual needs the working precision.
     """
     ar, count = matrices.collocation.ar, len(cluster)
     basis, small = _starting_subspace(matrices, cluster, offset)
-    solver = DirectSolver(matrices.shifted(np.trace(small) / count - offset))
+    solver = DirectSolver(matrices.at(np.trace(small) / count - offset))
 
     def each(function: Any, columns: Array) -> Array:
         return np.stack([function(column).ravel() for column in columns])
 
     shape, previous = cluster[0].unknowns.shape, np.inf
     for step in range(ar.bits // 4):
-        weighted = each(matrices.mass.apply, basis.reshape(count, *shape))
-        residual = each(matrices.stiffness.apply, basis.reshape(count, *shape)) - small @ weighted
+        # Horner's scheme gives the polynomial, and minus its derivative.
+        residual = weighted = each(matrices.parts[-1].apply, basis.reshape(count, *shape))
+        for i, part in enumerate(matrices.parts[-2::-1]):
+            weighted = small @ weighted - residual if i else -residual
+            residual = small @ residual + each(part.apply, basis.reshape(count, *shape))
         rows = residual / solver.norms
         unit = ar.number(2) ** int(max(ar.log2abs(rows).max(), -ar.bits - 64))
         if step < 2:
@@ -193,10 +217,7 @@ def _starting_subspace(
     if ar.dps and rows.dtype == object and cluster[0].noise is not None:
         return rows, np.diag(values) + ar.zeros(1)  # already polished once, on another mesh
     rows, mean = ar.to_double(rows), ar.to_double(values).mean()
-    if (
-        not (matrices.stiffness.is_complex or matrices.mass.is_complex)
-        and abs(mean.imag) < _NEARLY_REAL * offset
-    ):
+    if not matrices.is_complex and abs(mean.imag) < _NEARLY_REAL * offset:
         rows, mean = np.concatenate([rows.real, rows.imag]), mean.real
     basis = np.linalg.svd(rows, full_matrices=False)[2][:count]
     return ar.array(basis), ar.array(np.eye(count) * mean)

@@ -126,8 +126,13 @@ def restate_ends(
         for side, end in enumerate(ends)
     ]
     factor = Factor.of(form.domain, (parts[0].power, parts[1].power), length)
+    return Restated(form, with_ends(form, parts, factor), factor, counts, parts)
+
+
+def with_ends(form: Form, parts: list[Restatement], factor: Factor) -> Form:
+    """The form without `bounded`, with the rows of `parts` and with `factor` taken out."""
     if not (form.bounded or any(part.rows for part in parts)):
-        return Restated(form, form, factor, counts, parts)
+        return form
     dropped = {i for part in parts for i in part.dropped}
     kept = [v for i, v in enumerate(form.conditions.residuals) if i not in dropped]
     kept, stated, domain = kept + form.interfaces, form.stated, form.domain
@@ -135,8 +140,7 @@ def restate_ends(
         kept, stated = list(map(factor.condition, kept)), [factor.equation(stated[0])]
         domain = MarkedDomain(domain)
         domain.data = form.data
-    restated = alike(form, stated, kept + parts[0].rows + parts[1].rows, domain)
-    return Restated(form, restated, factor, counts, parts)
+    return alike(form, stated, kept + parts[0].rows + parts[1].rows, domain)
 
 
 def alike(form: Form, stated: list[n.Node], bc: list[n.Node], domain: tuple[n.Node, ...]) -> Form:

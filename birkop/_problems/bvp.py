@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -37,6 +38,7 @@ from .._types import (
     Number,
     Real,
     SympyObject,
+    Which,
 )
 from . import verification
 from .explanation import explain
@@ -79,15 +81,17 @@ class BVP:
         stated = from_dsolve(op)
         residual = stated._node if isinstance(stated, Operator) else read_equation(stated)
         form = Form([residual], tuple(flatten(bc)), read_domain(domain, infinite=True))
-        if len(form.orders) > 1 or form.numbers:
+        if len(form.orders) > 1 or len(form.numbers) > len(form.eigenvalues):
             names = ", ".join(
                 name or "the operator's own" for name in [*form.orders, *form.numbers]
             )
             raise ProblemError(
-                f"a BVP has one unknown, but this has several ({names}); use System. There, an "
-                "eigenvalue in a condition is a Constant, and one more condition fixes the scale"
+                f"a BVP has one unknown, but this has several ({names}); use System, or "
+                "for eigs an Eigenvalue"
             )
-        self._surplus = free_constant.fixes_a_free_constant(form, has_surplus)
+        self._surplus = not form.eigenvalues and free_constant.fixes_a_free_constant(
+            form, has_surplus
+        )
         if not self._surplus:
             check_counts(form)
         self._given, self._op, self._form = op, stated, form
@@ -102,7 +106,7 @@ class BVP:
         form, (left, right) = self._form, sides(self._op)
         name = next(iter(form.orders)) or "u"
         forcing = "g" if f == "f" == name else f
-        if isinstance(self._op, Equation) and not isinstance(forcing, Node):
+        if (isinstance(self._op, Equation) or form.eigenvalues) and not isinstance(forcing, Node):
             forcing = ZERO  # an equation has its own right-hand side
         equation = (left, add(right, forcing) if isinstance(forcing, Node) else forcing)
         return Statement("BVP", [equation], form.bc, [form.domain], name, form.orders)
@@ -339,8 +343,13 @@ class BVP:
         mass: Known | Operator = 1,
         n: int | None = None,
         dps: int | None = None,
+        *,
+        which: Which | None = None,
+        index: int | Iterable[int] | None = None,
     ) -> tuple[Array, Modes]:
-        """Solve `op u = lambda mass u`, with homogeneous conditions.
+        """Solve `op u = lambda mass u`; or `op u = 0`, if the problem has an `Eigenvalue`.
+
+        The conditions are homogeneous.
 
         Parameters
         ----------
@@ -352,6 +361,10 @@ class BVP:
         mass : function or operator
         n, dps
             As for `solve`.
+        which : {"SR", "LR", "SI", "LI"}, optional
+            In place of `sigma`: the smallest or largest real or imaginary parts, extreme first.
+        index : int, range or list of int, optional
+            In place of `sigma` and `k`, for a Sturm-Liouville problem: the modes' numbers of zeros.
 
         Returns
         -------
@@ -364,7 +377,8 @@ class BVP:
         Raises
         ------
         ConvergenceError
-            If k eigenvalues cannot be confirmed. Its `last` holds those that were.
+            If k eigenvalues cannot be confirmed, and its `last` holds those that were; or if the
+            spectrum has no such end as `which` asks for.
 
         Examples
         --------
@@ -374,7 +388,9 @@ class BVP:
         array([1., 4., 9.])
         """
         check_symbols(self._op, *self._form.bc, mass)
-        return eigenproblem.eigs(self._form, k, sigma, mass, n, dps)
+        form = eigenproblem.with_mass(self._form, mass)
+        request = eigenproblem.Request(k, sigma, n, dps, which, index)
+        return eigenproblem.eigs(form, request, lambda _, answer: answer.functions[0])
 
 
 def _read_method(method: Any, n: int | None) -> str:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
 
-from .._arithmetic import DOUBLE
+from .._arithmetic import DOUBLE, Array
 from .._compiler.complex_parts import check_counts
 from .._compiler.form import Form
 from .._compiler.residuals import flatten, read_equation
+from .._eigen import eigenproblem
+from .._eigen.modes import Modes
 from .._ends import solving
 from .._errors import ProblemError
 from .._fun.fun import Fun
@@ -29,8 +31,10 @@ from .._types import (
     Conditions,
     Domain,
     Known,
+    Number,
     Real,
     SympyObject,
+    Which,
 )
 from .explanation import explain
 from .guess_option import Guesses, read_guess
@@ -192,3 +196,37 @@ class System:
         options = driver.Options.read(form, n, points, tol, dps)
         solve = partial(self.solve, guess, n=n, points=points, tol=tol, dps=dps)
         return explain(self._statement(), form, options, read_guess(guess, form), solve)
+
+    def eigs(
+        self,
+        k: int = 6,
+        sigma: Number = 0,
+        n: int | None = None,
+        dps: int | None = None,
+        *,
+        which: Which | None = None,
+        index: int | Iterable[int] | None = None,
+    ) -> tuple[Array, Modes]:
+        """Find the values of the system's `Eigenvalue` at which it has a solution other than zero.
+
+        Parameters
+        ----------
+        k, sigma, n, dps, which, index
+            As for `BVP.eigs`.
+
+        Returns
+        -------
+        values : ndarray
+        modes : sequence of Solution
+            `modes[j][u]` is a Fun. The squares of each mode's 2-norms add up to 1.
+
+        Examples
+        --------
+        >>> from birkop import Eigenvalue, System, Unknown, pi
+        >>> u, v, lam = Unknown("u"), Unknown("v"), Eigenvalue("lam")
+        >>> S = System([u.diff() == v, v.diff() == -lam*u], [u(0) == 0, u(pi) == 0], (0, pi))
+        >>> S.eigs(k=3)[0].round(10)
+        array([1., 4., 9.])
+        """
+        request = eigenproblem.Request(k, sigma, n, dps, which, index)
+        return eigenproblem.eigs(self._form, request, as_solution)

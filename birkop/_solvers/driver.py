@@ -60,6 +60,7 @@ class Options:
 
     @classmethod
     def read(cls, form: Form, n: Any, points: Any, tol: Any, dps: Any) -> Options:
+        form.refuse_eigenvalues()
         ar, family = arithmetic(dps), choose_points(points, max(form.orders.values()))
         return cls(None if n is None else read_n(n, family, ar), points, tolerance(tol), ar)
 
@@ -72,6 +73,7 @@ def read_n(n: Any, family: Points, ar: Arithmetic) -> int:
 
 def collocate(form: Form, n: int, points: Any, ar: Arithmetic) -> Collocation:
     """The paper's scheme of degree n on each interval of the domain."""
+    form.refuse_eigenvalues()
     form, edges = form.prepared(ar)
     if form.joins is not None:  # a delta between the nodes would have no effect at all
         trees = form.stated + [atom.args[0] for atom in form.integrals]

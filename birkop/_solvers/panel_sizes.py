@@ -37,6 +37,7 @@ class Resolution:
     tol: Any
     points: Any
     order: int
+    nodes: int = 0  # on each panel, if not the usual number
 
     @cached_property
     def digits(self) -> float:
@@ -48,6 +49,8 @@ class Resolution:
     @cached_property
     def size(self) -> int:
         """Nodes on each of several panels. An odd number would fail on stiff ones."""
+        if self.nodes:
+            return self.nodes
         if self.digits <= 16:
             return min(max(4 * math.ceil((1.3 * self.digits + 10) / 4), 16), 32)
         return 8 * math.ceil(min(2 * self.digits, self.digits + 64) / 8)

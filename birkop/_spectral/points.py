@@ -59,7 +59,7 @@ _NAMED = {
     for suffix, left, right in (("gl", True, True), ("gr", True, False), ("g", False, False))
 }
 PointsOption: TypeAlias = PointsName | Points
-CGL, CG = _NAMED["cgl"], _NAMED["cg"]
+CGL, CG, LG = _NAMED["cgl"], _NAMED["cg"], _NAMED["lg"]
 
 
 def jacobi(alpha: Real, beta: Real) -> Points:

@@ -14,7 +14,7 @@ and products are binary, and every walk is a loop, so a long sum costs no stack.
 | piecewise | value, test, value, test, ... | |
 | lt, le, and, or, not | two, or one | |
 | jet | | (name, (kx, ky, kz)): an unknown function or one of its derivatives |
-| const | | the name of an unknown number |
+| const | | the name of an unknown number, or an `EigenvalueName` |
 | diff | one | the axis: a derivative not yet expanded, which may hide a delta |
 | delta | one, linear in x | how often Dirac's delta is differentiated by that argument |
 | at | expression, point | the side, None, or "jump" for the right limit less the left |
@@ -52,6 +52,10 @@ BRANCHED = ("log", "sqrt", "arctan")  # these jump where a complex argument cros
 AXES = "xyz"
 TESTS = ("lt", "le", "and", "or", "not")
 LOW_DEGREE = 8  # a polynomial that any panel resolves, so it needs no survey
+
+
+class EigenvalueName(str):
+    """The value of a "const" node that takes no condition."""
 
 
 class Node:

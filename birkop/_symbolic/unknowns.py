@@ -71,3 +71,32 @@ class Constant(Expr):
     def name(self) -> str:
         """The name given."""
         return str(self._node.value)
+
+
+class Eigenvalue(Expr):
+    """The number that `eigs` finds. It takes no condition, and may enter as any polynomial.
+
+    Parameters
+    ----------
+    name : str
+
+    Examples
+    --------
+    >>> from birkop import BVP, Eigenvalue, Unknown
+    >>> u, lam = Unknown("u"), Eigenvalue("lam")
+    >>> L = BVP(-u.diff(2) == lam*u, bc=[u(0) == 0, u.diff()(1) == lam*u(1)], domain=(0, 1))
+    >>> L.eigs(k=2)[0].round(10)
+    array([ 0.74017388, 11.73486183])
+    """
+
+    __slots__ = ()
+    __module__ = "birkop"
+
+    def __init__(self, name: str = "lam") -> None:
+        node = n.make("const", (), n.EigenvalueName(_checked_name(name)))
+        object.__setattr__(self, "_node", node)
+
+    @property
+    def name(self) -> str:
+        """The name given."""
+        return str(self._node.value)

@@ -1,0 +1,132 @@
+"""The eigenvalues at one end of any spectrum on a finite interval.
+
+Ever finer meshes give all their values, of which those count that two degrees agree on. An end
+exists if its values stay the same as the mesh is refined.
+"""
+
+from __future__ import annotations
+
+from functools import cmp_to_key
+
+import numpy as np
+
+from .._arithmetic import DOUBLE, Array
+from .._compiler.collocation import Collocation
+from .._compiler.mesh import Mesh
+from .._errors import ConvergenceError
+from .._fun.pieces import merge_edges
+from .._progress import advance
+from .._solvers.panel_sizes import Resolution
+from .first_mesh import plan_for
+from .pencil import Pencil
+from .shift_invert import all_values
+
+DIRECTIONS = {"SR": -1, "LR": 1, "SI": -1j, "LI": 1j}
+WORDS = {
+    "SR": "smallest real",
+    "LR": "largest real",
+    "SI": "smallest imaginary",
+    "LI": "largest imaginary",
+}
+_ROUGH = 1e-7  # the tolerance that the meshes are planned for
+_AGREE = 1e-5  # relative; values of two degrees that are one eigenvalue
+_TIE = 1e-4  # relative; values that are equally far toward an end go by their size
+_LEVELS = 5  # each has twice the panels
+_MOST_UNKNOWNS = 2000  # of a dense problem, which then takes half a minute
+_SHIFT = 0.6180339 + 0.3j  # in units; a real one could be an eigenvalue
+_DEPTH, _RATIO = 6, 16.0  # of the grading toward a condition that may hold a thin mode
+_FAR_SHIFTS = [1.0, 1e8]  # each sees values up to about 1e9 times its size
+
+
+def no_such_end(which: str, why: str) -> ConvergenceError:
+    return ConvergenceError(
+        f"this spectrum has no {WORDS[which]} part: {why}. Ask for another end, or give a sigma"
+    )
+
+
+def toward(values: Array, which: str, slack: Array) -> list[int]:
+    """The places of the values, with the most extreme first."""
+    heights = (values * np.conj(DIRECTIONS[which])).real
+
+    def compare(i: int, j: int) -> int:
+        a, b, tie = values[i], values[j], slack[i] + slack[j]
+        for gap in (heights[j] - heights[i], abs(a) - abs(b), a.real - b.real, a.imag - b.imag):
+            if abs(gap) > tie:
+                return 1 if gap > 0 else -1
+        return 0
+
+    return sorted(range(len(values)), key=cmp_to_key(compare))
+
+
+def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array]:
+    """The k values at that end, or all that there are; and every value that was seen."""
+    resolution, base = Resolution(DOUBLE, _ROUGH, "cgl", pencil.order), pencil.data_mesh
+    current = resolution.start(pencil.form, base)
+    current = plan_for(pencil, current, base, resolution, 0.0)
+    if current.element.size > 2 * resolution.size:
+        current = (
+            current.on(current.mesh, 2 * resolution.size) if len(current.half) > 1 else current
+        )
+    previous, copies = None, len(pencil.slopes) - 1
+    for level in range(_LEVELS):
+        advance(f"{len(current.half)} panels")
+        values = _agreed(pencil, current)
+        best = values[toward(values, which, _TIE * np.abs(values) / 2)][:k]
+        if previous is not None and len(previous) == len(best):
+            slack = _TIE * (
+                np.abs(best) + np.abs(values).min(initial=0) + 1e-300
+            ) + _AGREE * np.abs(best).max(initial=0)
+            if (np.abs(previous[:, None] - best).min(axis=0, initial=np.inf) <= slack).all() and (
+                len(best) == k or level > 1
+            ):
+                return best, values
+        previous, edges = best, current.mesh.edges
+        if level and 2 * len(current.half) * current.element.width * copies > _MOST_UNKNOWNS:
+            break
+        halved = merge_edges(edges, (edges[1:] + edges[:-1]) / 2, DOUBLE)
+        current = current.on(Mesh(halved, current.mesh.breaks))
+    last = f", to {previous[0]:.6g} on the last" if previous is not None and len(previous) else ""
+    raise no_such_end(which, f"on ever finer meshes the values at that end moved on{last}")
+
+
+def _agreed(pencil: Pencil, current: Collocation) -> Array:
+    """The values that two degrees share."""
+    mesh, shifts = current.mesh, _FAR_SHIFTS[:1]
+    if _may_hold_a_thin_mode(pencil):
+        mesh, shifts = _graded(mesh), _FAR_SHIFTS
+    size = current.element.size
+    pair = [
+        pencil.matrices(mesh, current.element.resized(v)) for v in (size, size + 2 * (size // 10))
+    ]
+    found, unit = [], pair[0].unit
+    for i, factor in enumerate(shifts):
+        shift = unit * factor * (_SHIFT if pair[0].is_complex else _SHIFT.real)
+        first, second = (all_values(matrices, shift) for matrices in pair)
+        gaps = np.abs(first[:, None] - second).min(axis=1, initial=np.inf)
+        own = (np.abs(first) > unit * factor / 1e2) | (i == 0)
+        if i + 1 < len(shifts):
+            own &= np.abs(first) <= unit * shifts[i + 1] / 1e2
+        found.append(first[own & (gaps < _AGREE * (np.abs(first) + unit * 1e-3))])
+    return np.concatenate(found)
+
+
+def _may_hold_a_thin_mode(pencil: Pencil) -> bool:
+    """A condition that mixes terms has a length of its own, and so has a delta."""
+    form = pencil.form
+    mixed = any(
+        len(row) > 1 and len({v.args[0].order for v in row if v.args}) > 1
+        for row in form.conditions.table
+    )
+    return bool(mixed or form.joins or pencil.problem.conditions or any(form.atoms.values()))
+
+
+def _graded(mesh: Mesh) -> Mesh:
+    places = np.flatnonzero(mesh.at_breaks())
+    gaps = [
+        (mesh.edges[i], mesh.edges[j] - mesh.edges[i])
+        for i in places
+        for j in (i - 1, i + 1)
+        if 0 <= j < len(mesh.edges)
+    ]
+    new = [edge + gap / _RATIO ** np.arange(1, _DEPTH) for edge, gap in gaps]
+    return Mesh(merge_edges(mesh.edges, np.concatenate(new), DOUBLE), mesh.breaks)
