@@ -11,7 +11,16 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
-SCRIPTS = ["easy", "stiff", "error_sweep", "precision", "nonlinear", "evolution", "boxes"]
+SCRIPTS = [
+    "easy",
+    "stiff",
+    "error_sweep",
+    "precision",
+    "nonlinear",
+    "eigenvalues",
+    "evolution",
+    "boxes",
+]
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
 
 

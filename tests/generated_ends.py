@@ -1,4 +1,4 @@
-"""Seeded problems with infinite and singular ends, at length scales from 1e-9 to 1e9."""
+"""Seeded problems with special ends or eigenvalues, at length scales from 1e-9 to 1e9."""
 
 import warnings
 from typing import NamedTuple
@@ -8,11 +8,25 @@ import numpy as np
 from generated import Exact, short
 
 import birkop
-from birkop import BVP, AccuracyWarning, BirkopError, D, System, Unknown, at, bounded, inf, x
+from birkop import (
+    BVP,
+    AccuracyWarning,
+    BirkopError,
+    D,
+    Eigenvalue,
+    System,
+    Unknown,
+    at,
+    bounded,
+    dirichlet,
+    inf,
+    x,
+)
 
 KINDS = (
     *("decay", "power", "growth", "line", "nonlinear", "system"),
     *("axis", "both_ends", "euler", "wells", "coulomb", "jacobi"),
+    *("quadratic", "coupled", "indexed"),
 )
 u, v = Unknown("u"), Unknown("v")
 
@@ -169,6 +183,31 @@ def _jacobi(c):
     order, s, d = c.pick(0, 1, c.uniform(0.1, 3)), 2 * c.s - 1, c.d / 2
     op, degrees = -d * (1 - s * s) * d + order**2 / (1 - s * s), np.arange(4) + order
     return BVP(op, bounded(), (c.origin, c.origin + c.length)).eigs(4), degrees * (degrees + 1)
+
+
+def _quadratic(c):
+    damping, s = c.uniform(0.1, 5), Eigenvalue("s")
+    problem = BVP(c.d**2 - s * s - 2 * damping * s, dirichlet(0), (c.origin, c.origin + c.length))
+    values = -damping + np.sqrt(damping**2 - (np.pi * np.arange(3, 5)) ** 2 + 0j)
+    return problem.eigs(2, sigma=values[0] + 0.5j), values
+
+
+def _coupled(c):
+    coupling, unit, s = c.uniform(0.1, 9), 2.0 ** c.rng.integers(-10, 10), Eigenvalue("s")
+    ends, d = (c.origin, c.origin + c.length), c.d
+    equations = [(d**2)(u) + coupling * unit * v == s * u, (d**2)(v) + coupling / unit * u == s * v]
+    problem = System(equations, [w(end) == 0 for w in (u, v) for end in ends], ends)
+    return problem.eigs(2, which="LR"), np.array([coupling, -coupling]) - np.pi**2
+
+
+def _indexed(c):
+    drift, ratio, s = c.uniform(-3, 3), int(c.rng.integers(1, 30)), 1 + c.s
+    first = int(c.pick(0, 0, 5, 60))
+    indices = np.arange(first, first + int(c.pick(1, 3, 20)))
+    ends = (c.origin, c.origin + ratio * c.length)
+    problem = BVP(-s * s * c.d**2 - drift * s * c.d, dirichlet(0), ends)
+    rates = np.pi * (indices + 1) / np.log(ratio + 1)
+    return problem.eigs(index=indices), rates**2 + (drift - 1) ** 2 / 4
 
 
 def trial(seed):

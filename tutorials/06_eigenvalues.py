@@ -7,8 +7,9 @@
 import matplotlib.pyplot as plt
 import mpmath
 import numpy as np
+from scipy.optimize import brentq
 
-from birkop import BVP, D, Fun, clamped, dirichlet, neumann, x
+from birkop import BVP, D, Eigenvalue, Fun, System, Unknown, clamped, dirichlet, neumann, x
 
 # %% [markdown]
 # ## A double well
@@ -67,6 +68,26 @@ left.axhline(0, color="gray", linewidth=0.8)
 left.plot(speeds.real, speeds.imag, "o")
 left.set(title="The wave speeds nearest 0.25", xlabel="Re c", ylabel="Im c")
 waves[growing].plot(right).set_title("The growing mode")
+
+# %% [markdown]
+# ## The onset of convection
+#
+# A layer that is heated from below turns over once a growth rate becomes positive. An `Eigenvalue`
+# states the system as on paper, and `which="LR"` finds the rightmost value with no guess.
+
+# %%
+w, heat, rate = Unknown("w"), Unknown("heat"), Eigenvalue("rate")
+walls = [field(end) == 0 for field in (w, w.diff(), heat) for end in (0, 1)]
+
+
+def growth(rayleigh, wavenumber=3.117):
+    L = D**2 - wavenumber**2
+    momentum = (L**2)(w) - rayleigh * wavenumber**2 * heat == rate * L(w)
+    layer = System([momentum, L(heat) + w == rate * heat], bc=walls, domain=(0, 1))
+    return layer.eigs(k=1, which="LR")[0][0]
+
+
+print(f"critical Rayleigh number {brentq(growth, 1000, 2000, xtol=1e-6):.4f}")
 
 # %% [markdown]
 # ## More digits

@@ -71,6 +71,10 @@ class CutDomain(MarkedDomain):
         low, high = ar.array([self.centre - self.core, self.centre + self.core])
         return np.concatenate([[max(edges[0], low)], edges[1:-1], [min(edges[-1], high)]])
 
+    def innermost(self, edges: Array) -> float:
+        """About the width of the panel at the centre."""
+        return float(np.abs(self.seams - self.centre).min(initial=float(edges[-1] - edges[0])))
+
     def units(self, form: Any, edges: Array, ar: Arithmetic) -> Array:
         """Shape (P, K): the unit of each jet on each panel. Powers of two, which round nothing."""
         offsets = ar.to_double((edges[1:] + edges[:-1]) / 2) - self.centre

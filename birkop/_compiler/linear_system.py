@@ -190,13 +190,13 @@ class LinearSystem:
             rows[condition, panels, own.unknowns] += weights @ own.series.T
         return rows
 
-    def dense(self) -> Array:
-        """The whole matrix, of shape (rows, P * W)."""
+    def dense(self, blocks: Array | None = None) -> Array:
+        """The whole matrix, of shape (rows, P * W). `blocks` saves computing those again."""
         element, ends = self.element, self.element.end_table
         shape = (self.size, self.panels, element.width)
         rows = element.ar.zeros(shape, 1j if self.is_complex else 1.0)
         rows[: self.conditions] = self.condition_rows()
-        for i, block in enumerate(self.blocks()):
+        for i, block in enumerate(self.blocks() if blocks is None else blocks):
             rows[self.conditions + i * len(block) :][: len(block), i] = block
         for i, link in enumerate(self.links):
             joins = rows[self.first_join + i * len(link) :][: len(link)]

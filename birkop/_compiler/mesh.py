@@ -15,9 +15,10 @@ from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 from .cut_domain import CutDomain, MarkedDomain
 from .form import Form
-from .pole_grading import DATA_DEPTH, without_pole_grading
+from .pole_grading import DATA_DEPTH, finite_beside_zero, without_pole_grading
 
 _DATA = "a coefficient or the right-hand side"
+_HEAD_START = 6  # bisections that the panels of a cut domain count for
 _CLEARANCE = 0.3  # of a planned panel: an edge nearer than this to an old one would leave a sliver
 _FLOATS_IN_A_PANEL = 512  # the fewest that keep the outermost nodes apart
 
@@ -53,7 +54,7 @@ def data_mesh(forms: list[Form], edges: Array, ar: Arithmetic) -> Mesh:
         return _graded_mesh(functions, domain, edges, ar)
     if not functions:
         return Mesh(edges, edges)
-    return _surveyed(functions, describe(functions, edges, ar, _DATA), ar)
+    return _surveyed(functions, describe(functions, edges, ar, _DATA), ar, edges[-1] - edges[0])
 
 
 def _graded_mesh(functions: list[Node], domain: CutDomain, edges: Array, ar: Arithmetic) -> Mesh:
@@ -62,15 +63,25 @@ def _graded_mesh(functions: list[Node], domain: CutDomain, edges: Array, ar: Ari
         target = describe(functions, domain.featured(edges, ar), ar, _DATA)
         breaks = merge_edges(edges, target.breaks[1:-1], ar)
         seams = np.append(target.seams, domain.seams)
-        mesh = _surveyed(functions, replace(target, breaks=breaks, seams=seams), ar)
+        mesh = _surveyed(
+            functions,
+            replace(target, breaks=breaks, seams=seams),
+            ar,
+            domain.innermost(edges) * 2**_HEAD_START,
+            _HEAD_START,
+        )
     return Mesh(merge_edges(mesh.edges, ar.array(domain.seams), ar), mesh.breaks)
 
 
-def _surveyed(functions: list[Node], target: Target, ar: Arithmetic) -> Mesh:
-    breaks, partition = survey(target, ar, DATA_DEPTH, local=True)
+def _surveyed(
+    functions: list[Node], target: Target, ar: Arithmetic, length: Any, done: int = 0
+) -> Mesh:
+    if target.breaks[0] == 0:
+        target = replace(target, sample=finite_beside_zero(target.sample))
+    breaks, partition = survey(target, ar, DATA_DEPTH - done, local=True)
     if len(partition.edges) == len(breaks):
         return Mesh(breaks, breaks)
-    inner = without_pole_grading(partition.edges, ar.to_double(breaks), functions)
+    inner = without_pole_grading(partition.edges, ar.to_double(breaks), functions, float(length))
     return Mesh(merge_edges(breaks, ar.array(inner), ar), breaks)
 
 

@@ -33,6 +33,7 @@ _RANGE = 1500.0  # all of double precision
 _FAST = 30  # over the domain: a mode that can die away to rounding
 _DEEP_TUNNEL = 10  # a minimum that costs over four digits unless the mode is followed through it
 _HOPELESS_TUNNEL = 0.4 * _RANGE  # and one that takes the mode near to underflow
+_FAINT = 0.02  # |r| times the distance from a break, below which probes further out decide
 _UNSEEN = 1e-3  # |r| times the distance from a break, at which the mode has not begun to vary
 _SINGULAR_RATIO = 1.4  # of rates at distances d and 2d, where 1/distance gives 2
 _WALL, _WALL_SHARE = 1e12, 0.01  # |r x| that still grows toward 0, within this much of the domain
@@ -172,12 +173,15 @@ class _Rule:
         else:
             allowed *= np.exp(decay / self.size)
         dead |= ignored
-        widths = np.where(dead, np.inf, allowed).min(axis=0, initial=np.inf)
+        # Toward a weak pole such as 1/x a rate grows without bound, but the mode hardly varies.
+        distance = distance_to(self.breaks, points)
+        faint = speed * distance < _FAINT
+        faint &= (speed * distance).max(axis=1, keepdims=True) > 1
+        widths = np.where(dead | faint, np.inf, allowed).min(axis=0, initial=np.inf)
 
         # Look closer where a rate changes abruptly, a mode turns round, or one dies in a wide cell.
         fastest = np.where(ignored, 0, speed).max(axis=0, initial=0)
         high, low = np.maximum(fastest[1:], fastest[:-1]), np.minimum(fastest[1:], fastest[:-1])
-        distance = distance_to(self.breaks, points)
         sparse = gaps <= 0.4 * np.minimum(distance[1:], distance[:-1])  # not graded to a break
         unsure = (high > _ABRUPT * low) & sparse
         unsure[1:] |= unsure[:-1] & (fastest[1:-1] < fastest[:-2])  # a rate may touch zero

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arithmetic import DOUBLE, Array
+from .._arithmetic import DOUBLE, Arithmetic, Array
+from .._fun.subdivide import Sampler
 from .._symbolic import nodes as n
 from .._symbolic.features import sampler
 from .._symbolic.program import stack
@@ -12,18 +13,22 @@ from .._symbolic.rounding import Rounding
 
 DATA_DEPTH = 44  # bisections; data that still look the same at an end are singular there
 _POLE_RUN = 20  # halvings in a row that end at that depth: the grading is toward a pole
-_LONGEST_RUN = 130  # edges that are looked at
+_LONGEST_RUN = 600  # edges that are looked at
 # Within this share of the domain no node of one polynomial lies, and a formula such as 1 - x**2
 # may be noisy enough to have each panel halved twice more. Within the second, any number of times.
-_UNSEEN, _NOISY = 2.0**-10, 2.0**-39
+_UNSEEN, _NOISY = 2.0**-10, 2.0**-35
 _STEP = 1 / 8  # between probes, in doublings of the distance
 _LAG, _SHARPER = 8, 1.2  # probes, and the fall in the bend over them that shows a feature
 _NOISE = 64  # times the rounding of a function
+_LOST = 1e-15  # beside 1, a number that rounding may lose
 _MARGIN = 8  # the grading is kept to this much nearer than a feature
 
 
-def without_pole_grading(edges: Array, breaks: Array, functions: list[n.Node]) -> Array:
-    keep, length = np.ones(len(edges), bool), edges[-1] - edges[0]
+def without_pole_grading(
+    edges: Array, breaks: Array, functions: list[n.Node], length: float
+) -> Array:
+    """`length` is that of the interval which was bisected."""
+    keep = np.ones(len(edges), bool)
     for i in np.searchsorted(edges, breaks):
         for direction in (1, -1):
             beyond = np.arange(i + direction, len(edges) if direction > 0 else -1, direction)
@@ -40,8 +45,22 @@ def without_pole_grading(edges: Array, breaks: Array, functions: list[n.Node]) -
     return edges[keep]
 
 
+def finite_beside_zero(sample: Sampler) -> Sampler:
+    """A pole such as 1 / (exp(x) - 1) is infinite a little way off 0 too, where no node will be."""
+
+    def guarded(points: Array, ar: Arithmetic) -> Array:
+        values = sample(points, ar)
+        if not ar.dps and points.min(initial=1) < _LOST and not np.isfinite(values).all():
+            values = np.where(np.isfinite(values), values, sample(np.maximum(points, _LOST), ar))
+        return values
+
+    return guarded
+
+
 def _features(functions: list[n.Node], points: Array) -> Array:
     """Where a function departs from a power of the distance more than it does further out."""
+    if len(points) <= _LAG + 2:
+        return np.zeros(len(points), bool)
     with np.errstate(all="ignore"):
         sizes = np.abs(sampler(functions)(points, DOUBLE)) + 1e-300
         bounds = stack(Rounding(functions)(DOUBLE, {n.VAR["x"]: points}), points.shape, DOUBLE)

@@ -14,7 +14,7 @@ from .pencil import Pencil
 from .sturm import Coefficients, estimate, why_not_sturm
 
 # Nodes on a panel, for at most so many of the lowest values: long ones need fewer for each wave.
-_PANEL_NODES = ((0, 4), (48, 16), (64, 40), (128, np.inf))
+_PANEL_NODES = ((0, 4), (64, 40), (128, np.inf))
 _MOST_WAVES = 40  # radians over half a panel, past which one polynomial loses digits
 _FEW_NODES = 256  # up to so many in all, planning would cost more than it could save
 _FAR_BELOW = 100  # times their range: from a sigma so far off, the values are hard to tell apart

@@ -80,13 +80,13 @@ def _size(modes: list[Any]) -> tuple[Any, Any]:
     ):
         table, weights = _sampling(first.coef.shape[1] // 16 + 1)
         values = first.coef @ table[: first.coef.shape[1]]
-        peak = np.abs(values).max()
-        values /= peak
+        sizes = np.abs(values)
+        sizes /= (peak := sizes.max())
         # The first lobe that is large is plain from these, unless one is about as high as the mark.
-        low, high = ((np.abs(values) > _LARGE * share).argmax() for share in (1 - _BLUR, 1 + _BLUR))
-        signs = np.sign(values.ravel()[low : high + 1])
-        norm = math.sqrt((values * values) @ weights @ first.half) * peak
-        return norm, signs[0] if (signs == signs[0]).all() else _phase(first)
+        low, high = (sizes > _LARGE * (1 - _BLUR)).argmax(), (sizes > _LARGE * (1 + _BLUR)).argmax()
+        signs = set((values.ravel()[low : high + 1] > 0).tolist())
+        norm = math.sqrt((sizes * sizes) @ weights @ first.half) * peak
+        return norm, (1 if True in signs else -1) if len(signs) == 1 else _phase(first)
     norms = ar.array([Fun._wrap(mode).norm() for mode in modes])
     if not (largest := norms.max()) < math.inf:
         return largest, 1

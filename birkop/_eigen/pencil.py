@@ -25,9 +25,10 @@ from .._errors import ProblemError
 from .._fun.survey import find_breaks
 from .._spectral.element import Element
 from .._symbolic import nodes as n
+from .._symbolic.calculus import substitute
 from .._symbolic.features import describe
 from .._symbolic.linearise import Linearisation
-from .._symbolic.program import stack
+from .._symbolic.program import Program, stack
 from .._symbolic.rounding import Rounding, may_cancel
 from .polynomial import Problem
 
@@ -133,6 +134,9 @@ class Pencil:
         # Two resolutions would agree in ignoring a delta, so even a given n has these breaks.
         if steps := self.form.switches:
             self.edges = find_breaks(describe(steps, self.edges, ar, "a coefficient"), ar)
+        zeros = dict.fromkeys(self.form.jets, n.ZERO)
+        terms = (substitute(residual, zeros) for residual in self.form.equations.residuals)
+        self._known = Program([term for term in terms if term is not n.ZERO])
         tops = self.form.matched
         fixed = not any(
             top in table.table[i] for table in self.slopes[1:] for top, i in tops.items()
@@ -169,7 +173,7 @@ class Pencil:
         collocation, ar = Collocation(self.form, mesh, element), element.ar
         nodes, count = collocation.nodes, len(self.form.conditions.residuals)
         (missed, terms), (offsets, links) = collocation.conditions(None), collocation.joins(None)
-        known = self.form.equations.values(ar, collocation.inputs(nodes, collocation.jets(None)[1]))
+        known = self._known(ar, {_X: nodes}) if self._known.outputs else []
         parts = []
         for power, table in enumerate(self.slopes):
             entries = [(i, self.form.jets[leaf]) for i, leaf in table.entries]
@@ -181,7 +185,7 @@ class Pencil:
                 self._terms(power, collocation) if self.problem.conditions else terms * (not power)
             )
             parts.append(LinearSystem(element, entries, values, links * (not power), own, count))
-        if any(np.any(part) for part in (missed, offsets, *known)):
+        if missed.any() or offsets.any() or any(map(np.any, known)):
             raise ProblemError(
                 "an eigenvalue problem is homogeneous: the conditions' values must be zero, as in "
                 "dirichlet(0, 0), and the equation can have no term without the unknown"

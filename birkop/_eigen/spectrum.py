@@ -94,7 +94,7 @@ def compute(
     A `coarser` spectrum is one that this is to confirm.
     """
     matrices = pencil.matrices(collocation.mesh, collocation.element)
-    dense = collocation.nodes.size <= np.clip(_SYMMETRIC_PER_PAIR * k, *_SYMMETRIC_NODES)
+    dense = collocation.nodes.size <= sorted([_SYMMETRIC_PER_PAIR * k, *_SYMMETRIC_NODES])[1]
     if dense and collocation.element.points == LG:
         before = None if coarser is None else coarser.whole
         if before is not None and before.shape[0] == len(collocation.half):

@@ -53,10 +53,11 @@ class Decomposition:
         stiffness, mass = matrices.parts
         self.element = element = stiffness.element
         self.rows = slice(stiffness.conditions, stiffness.first_join)
-        self.table, self.shape = element.value_table[:, 0], (stiffness.panels, element.width)
+        self.table, self.shape = _values_table(element), (stiffness.panels, element.width)
         self.loads, self.roots = -mass.coefficients[0].reshape(-1, 1), _root_weights(matrices)
         self.values, self.shift = np.empty(0), shift
-        self.blocks, matrix = stiffness.blocks(), stiffness.dense()
+        self.blocks = stiffness.blocks()
+        matrix = stiffness.dense(self.blocks)
         self.outer = np.delete(matrix, self.rows, axis=0)  # the conditions and the joins
         shifted = self.blocks + mass.coefficients[0][:, :, None] * (self.table * shift)
         norms = np.abs(shifted).max(axis=2, keepdims=True)
@@ -113,7 +114,8 @@ class Decomposition:
             self.values = coarser.values[kept]
 
     def _at_nodes(self, columns: Array) -> Array:
-        return (self.table @ columns.reshape(*self.shape, -1)).reshape(-1, columns.shape[1])
+        rows = np.ascontiguousarray(columns.T).reshape(-1, self.shape[1]) @ self.table.T
+        return rows.reshape(columns.shape[1], -1).T
 
     def _deflected(self, amounts: Array) -> Array:
         """The unknowns under loads that are given in the symmetric variable."""
@@ -167,6 +169,11 @@ class Decomposition:
             Pair(value, mode, drift, part) if good else Pair(value, mode)
             for value, drift, good, mode, part in zip(values, drifts, done, *columns)
         ]
+
+
+@lru_cache(maxsize=32)
+def _values_table(element: Element) -> Array:
+    return np.ascontiguousarray(element.value_table[:, 0])
 
 
 @lru_cache(maxsize=32)

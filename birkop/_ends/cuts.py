@@ -88,7 +88,9 @@ def cut_form(
             replacing.append(side)
         elif counts[side]:
             taken = {atom.args[0] for atom in form.atoms if atom.args[1:] == (n.INFINITE[side],)}
-            options = (v for v in _least_growth(outlook, side, total) if v not in taken)
+            options = (
+                v for v in _least_growth(outlook, side, counts[side], total) if v not in taken
+            )
             rows[side] = list(islice(options, counts[side]))
     return moved_in(form, cut_domain(outlook, reaches, weights), rows, replacing)
 
@@ -126,10 +128,13 @@ def _carriers(form: Form, modes: LocalModes, count: int) -> list[Node]:
     return [jets[i] for i in modes.carriers(count)]
 
 
-def _least_growth(outlook: Outlook, side: int, count: int) -> Iterator[Node]:
-    """What is to vanish at the cut, for the `count` modes that grow the most to be left out."""
+def _least_growth(outlook: Outlook, side: int, count: int, total: int) -> Iterator[Node]:
+    """What is to vanish at the cut, for the `count` modes that grow the most to be left out.
+
+    With the stated conditions there are `total`, and some of these may repeat those.
+    """
     form, modes = outlook.form, outlook.modes(side)
-    carriers = _carriers(form, modes, count)
+    carriers = _carriers(form, modes, total)
     if not form.linear or modes.exploding[:count].all():
         yield from (n.jet(jet.value[0], jet.order + 1) for jet in carriers)
     elif len(form.orders) > 1:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._compiler.form import Form
-from .._errors import IllPosedError
+from .._errors import ConvergenceError, IllPosedError
 from .._fun.extended import Extended
 from .._solvers.outcome import Outcome
 from .._symbolic import nodes as n
@@ -101,7 +101,7 @@ def hold_on_the_core(outlook: Outlook, side: int, outcome: Outcome) -> float:
     sizes = np.array([system.element.sizes(solver.response(v))[:, outputs] for v in data.T])
     if not sizes[:, core].max() > _CLEAR * sizes.max():
         return 0.0
-    return float((sizes[:, core] * units).max())
+    return float((sizes[:, core] * units).max(axis=(1, 2)).min())
 
 
 def require_hold(side: int, holds: Sequence[float], reaches: Sequence[float]) -> None:
@@ -115,7 +115,7 @@ def require_hold(side: int, holds: Sequence[float], reaches: Sequence[float]) ->
 
 def missed_limit(
     outlook: Outlook, side: int, functions: Sequence[Extended], numbers: Array, errors: Array
-) -> IllPosedError | None:
+) -> Exception | None:
     """The error to raise if the tails miss a condition. `errors` has those of the functions."""
     form, rows = outlook.form, conditions_at(outlook.form, side)
     if not rows:
@@ -144,6 +144,12 @@ def missed_limit(
         if last >= _LAG and residual[last] > _FALLING * residual[last - _LAG]:
             level = residual[last] < residual[last - _LAG] / _FALLING
             how = f"misses it by {residual[last]:.6g}" if level else "moves ever further from it"
+            if not form.linear:
+                return ConvergenceError(
+                    f"the condition {condition_text(form, i)} cannot hold for the solution "
+                    f"found: at {NAMES[side]} it {how}. There may be none that meets it. Check "
+                    "that value, or give a guess= that tends to it"
+                )
             return IllPosedError(
                 f"the condition {condition_text(form, i)} cannot hold: the equation decides the "
                 f"limit at {NAMES[side]}, and its solution {how}. Correct that value, or write "

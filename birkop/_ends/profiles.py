@@ -19,7 +19,7 @@ _CLEAR = 1e3  # times the error: a value whose slope can be measured
 _STEADY = 0.3  # of a power: by how much its two measurements may differ
 _WHOLE = 0.2  # a power so near to a whole one is taken for that
 _STEEPEST = 24  # a greater power is taken for an exponential
-_SAMPLES = 12  # on each panel
+_SAMPLES = 12  # on each panel, at least
 _GUESS_NODES = 24
 
 
@@ -45,7 +45,8 @@ class Profile:
     @cached_property
     def distances(self) -> Array:
         """Of samples on every panel of this side, ascending."""
-        edges, nodes = self.rough.edges, gauss_grid(_SAMPLES, DOUBLE).nodes
+        count = max(_SAMPLES, 4 * (self.rough.coef.shape[1] // 12))
+        edges, nodes = self.rough.edges, gauss_grid(count, DOUBLE).nodes
         offsets = map_nodes(nodes, edges[:-1], edges[1:]).ravel() - self.outlook.centre
         distances = np.sort(offsets * (2 * self.side - 1))
         return distances[distances > 0]
@@ -111,6 +112,8 @@ class Profile:
         """A guess for a longer cut, whose panels have these edges: where it takes over, and how."""
         (distances, values, _), centre = self._looks, self.outlook.centre
         power = float(np.clip(np.nan_to_num(self.power, nan=-_STEEPEST), -_STEEPEST, _STEEPEST))
+        if power > -2 and not self.next_weight().power:  # waves, or on its way to a level
+            power = 0.0
         offsets = (edges - centre) * (2 * self.side - 1)
         inner = offsets[offsets <= distances[2]].max(initial=0) or distances[2]
         edges = np.sort(np.append(edges[offsets > inner], self.outlook.place(self.side, inner)))

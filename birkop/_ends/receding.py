@@ -40,7 +40,9 @@ _MOST_FAILURES = 5  # of solves on longer cuts, each of which is followed by a s
 _LEAST_STEP = 1.5  # with a smaller one, two cuts could agree although both are wrong
 _STIFFENING = 1e4  # by which the fastest rate may grow in the first step; later, it may be squared
 _SPARE_DIGITS = 3  # beyond those asked for: where two cuts agree that well, they are good enough
-_SMALLEST_UNIT = 1e-120  # a function that has decayed to this cannot be followed much further
+_RANGE = 1e250  # of the terms in an equation
+# For each digit, the decades over which a solution that is known may fail to show its tail.
+_LINEAR_DECADES, _NONLINEAR_DECADES = 4, 1.4
 _MOST_PANELS = 20_000  # of a solve that is followed by a longer one
 
 
@@ -136,9 +138,19 @@ class Ladder:
             base = outlook.stiffness(side, 2 * outlook.last[side])
             level = max(outlook.stiffness(side, before[side]) / base, 1) ** 2 * base * _STIFFENING
             stiff = outlook.where_stiffness_is(side, level, before[side])
-            room = outlook.farthest[side]
+            room = min(outlook.farthest[side], self._room(side))
             reaches[side] = min(wanted[side], stiff, room**0.75 * before[side] ** 0.25, room)
         return reaches
+
+    def _room(self, side: int) -> float:
+        """The distance at which a highest derivative would leave the range of floats."""
+        profiles = self.stages[-1].profiles if self.stages else {}
+        powers = [
+            self.form.orders[name] + abs(profile.next_weight().power)
+            for (name, own), profile in profiles.items()
+            if own == side
+        ]
+        return float(_RANGE ** (1 / max([1, *powers])))
 
     def _ends(self, reaches: Array) -> Array:
         return np.array([self.outlook.place(side, reaches[side]) for side in (0, 1)])
@@ -189,7 +201,7 @@ class Ladder:
         self.stages, self.comparisons = [old], {}
         failure: Exception | None = None
         moving, failures = np.ones(2, bool), 0
-        while failures <= _MOST_FAILURES and not self._exhausted(old):
+        while failures <= _MOST_FAILURES and not self._exhausted(old, options.ar.digits):
             reaches = self._limited(
                 old.reaches * np.where(moving, factor, _LEAST_STEP), old.reaches
             )
@@ -210,7 +222,7 @@ class Ladder:
                 key: comparison.ending() for key, comparison in self.comparisons.items()
             }
             found = self._finished(endings) if all(endings.values()) else None
-            if found and all(comparison.is_balanced for comparison in self.comparisons.values()):
+            if found and all(v.is_sharp(endings[key]) for key, v in self.comparisons.items()):
                 return found
             lacking = {
                 side for (_, side), end in endings.items() if not (end and end.tail.is_constant)
@@ -238,10 +250,10 @@ class Ladder:
                 )
         return factor
 
-    def _exhausted(self, stage: _Stage) -> bool:
-        units = (p.weight(np.array(p.reach)) for p in stage.profiles.values())
-        tiny = any(not _SMALLEST_UNIT < unit < 1 / _SMALLEST_UNIT for unit in units)
-        return tiny or len(stage.outcome.state.unknowns) > _MOST_PANELS
+    def _exhausted(self, stage: _Stage, digits: float) -> bool:
+        decades = digits * (_LINEAR_DECADES if self.form.linear else _NONLINEAR_DECADES)
+        spans = [np.log10(v.trusted / v.last) for v in self.comparisons.values()]
+        return min(spans, default=0) > decades or len(stage.outcome.state.unknowns) > _MOST_PANELS
 
     def _require_a_future(self) -> None:
         old, new = self.stages[-2:]
@@ -268,7 +280,7 @@ class Ladder:
             whole = Extended(
                 fun._pieces.part(fun._pieces.ar.array(ends)), [end and end.tail for end in own]
             )
-            error = max(new.profiles[name, self.sides[0]].error, *(end.error for end in own if end))
+            error = max(end.error for end in own if end)
             functions.append(Fun._wrap(whole, error, fun.info))
         every = np.array([*(fun._error for fun in functions), *(errors + gaps)])
         for side in self.sides:
@@ -288,7 +300,7 @@ class Ladder:
         endings: Any = {key: c.ending() or c.last_resort() for key, c in comparisons.items()}
         lacking = [key for key, end in endings.items() if not (end and end.share < NO_DIGIT)]
         if endings and not lacking and (found := self._finished(endings)):
-            share = max(found.share, *(comparison.share for comparison in comparisons.values()))
+            share = max(comparison.share(endings[key]) for key, comparison in comparisons.items())
             if share < NO_DIGIT:
                 return found._replace(share=share)
         if failure is not None:
@@ -303,8 +315,8 @@ class Ladder:
                 self.stages[-1].answer,
             )
         raise Unsettled(
-            f"the conditions at {NAMES[side]} cannot hold, or do not fix the solution: with that "
-            f"end moved ever further out, as far as x = {reach:.3g}, the solution did not settle. "
+            f"the conditions at {NAMES[side]} cannot hold, or are approached too slowly to fix the "
+            f"solution: with that end moved out as far as x = {reach:.3g}, it did not settle. "
             "Check the limit against the equation, or use a finite domain",
             self.stages[-1].answer,
         )

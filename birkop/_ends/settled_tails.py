@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arithmetic import Array, Scalar
 from .._cached import cached_property
-from .._fun.tail import FARTHEST, Tail
+from .._fun.tail import FARTHEST, ROUGH_TAIL, Tail
 from .._fun.tail_fit import fit_tail, slope
 from .profiles import Profile
 
@@ -20,6 +20,7 @@ _LONG, _FELT = 1000, 16  # the newer cut in lengths; the older over the stretch 
 # A tail that hardly counts may have this relative error, once so many lengths show no better one.
 _FAINT, _PATIENCE = 1e-5, 1e8
 _QUIET = 1.25  # the ratio of distances over which a function that has died away must stay so
+_WITNESSES = 5  # samples there; fewer could be a turning point, or a root
 _FAR_BELOW = (
     1e-3  # of the error: a zero tail starts where the function is that small, if it gets so
 )
@@ -44,7 +45,7 @@ class Comparison:
 
     def __init__(self, old: Profile, new: Profile) -> None:
         self.new, self.ar, self.last = new, new.function.ar, new.outlook.last[new.side]
-        distances = old.distances
+        distances, self.old_error = old.distances, old.error
         values, units = new.precisely_at(distances), new.units(distances)
         gaps = np.abs(values - old.precisely_at(distances))
         agree = np.asarray(gaps <= units * (_AGREE * (old.error + new.error)), bool)
@@ -65,30 +66,45 @@ class Comparison:
     def _sample(self, points: Array) -> Array:
         return self.new.function(points)
 
-    @property
-    def is_balanced(self) -> bool:
-        """Whether the units suit the function, so that the error is relative to its local size."""
-        new = self.new
+    def is_sharp(self, ending: Ending) -> bool:
+        """Whether the units suited the function on both cuts, so that its error is a local one."""
+        new, tail = self.new, ending.tail
         sizes = np.abs(new.at(new.distances)) / new.weight(new.distances)
-        inner = new.distances <= max(2 * self.last, new.weight.length * bool(new.weight.power))
-        return bool(sizes.max() <= _BALANCED * max(sizes[inner].max(initial=0), float(new.error)))
-
-    @property
-    def share(self) -> float:
-        """The error over the function's size among its features, if it has any there."""
-        peak = self.sizes[self.distances <= 2 * self.last].max(initial=0)
-        return (
-            float(self.new.error / peak) if peak > self.new.error else float(not self.is_balanced)
+        start = abs(float(tail.start) - new.outlook.centre) * tail.is_constant
+        inner = new.distances <= max(
+            2 * self.last, new.weight.length * bool(new.weight.power), start
         )
+        balanced = sizes.max() <= _BALANCED * max(sizes[inner].max(initial=0), float(new.error))
+        return bool(balanced and (tail.is_constant or self.old_error <= _BALANCED**2 * new.error))
+
+    def share(self, ending: Ending) -> float:
+        """The relative error, for an ending that is taken for want of a better."""
+        start = abs(float(ending.tail.start) - self.new.outlook.centre)
+        inner = self.distances <= (
+            2 * self.last if ending.tail.grows else max(start, 2 * self.last)
+        )
+        peak = self.sizes[inner].max(initial=0)
+        own = (
+            float(self.new.error / peak)
+            if peak > self.new.error
+            else float(not self.is_sharp(ending))
+        )
+        return max(own, ending.share)
 
     def ending(self) -> Ending | None:
         if self.trusted < _PAST_FEATURES * self.last:
             return None
         return self._zero() or self._fitted() or self._level()
 
+    def _stays_beyond(self, distance: float, ratio: float) -> bool:
+        """Whether the trusted stretch goes on long enough to show that."""
+        return bool(
+            distance * ratio <= self.trusted and (self.distances > distance).sum() >= _WITNESSES
+        )
+
     def _zero(self) -> Ending | None:
         loud = self.distances[np.asarray(self.sizes > self.noise, bool)].max(initial=0)
-        if loud * _QUIET > self.trusted:
+        if not self._stays_beyond(loud, _QUIET):
             return None
         faint = (self.distances > loud) & np.asarray(self.sizes <= self.noise * _FAR_BELOW, bool)
         start = max(self.distances[faint].min(initial=loud * _QUIET), self.new.outlook.first)
@@ -100,7 +116,9 @@ class Comparison:
         loud = self.distances[np.asarray(changes > noise, bool)].max(initial=self.last)
         # What is left of a slow power shows only over a long way.
         sudden = changes[self.distances > loud / 2].max(initial=0) > noise * _SUDDEN
-        if loud * (_QUIET if sudden else max(2, (self.trusted / self.last) ** 0.25)) > self.trusted:
+        if not self._stays_beyond(
+            loud, _QUIET if sudden else max(2, (self.trusted / self.last) ** 0.25)
+        ):
             return None
         tail = Tail.power(self._place(loud * _QUIET), 0, level, self.ar)
         return self._with(replace(tail, doubt=tail.doubt + noise), noise / abs(level))
@@ -154,7 +172,14 @@ class Comparison:
         peak = self.sizes[self.distances <= 2 * self.last].max(initial=0)
         share = (np.abs(outer - other) / np.maximum(np.abs(outer), peak)).max() * 2
         error = self._with(tails[0], share).error + share * peak
-        return Ending(tails[0], error, float(share))
+        doubt = np.abs(tails[0].coef) * ROUGH_TAIL
+        return Ending(
+            replace(tails[0], doubt=doubt)
+            if len(tails[0]) and not tails[0].is_constant
+            else tails[0],
+            error,
+            float(share),
+        )
 
     def _with(self, tail: Tail, relative: Any) -> Ending:
         """`relative` is the tail's error over its size."""

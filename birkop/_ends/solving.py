@@ -48,13 +48,26 @@ def solve(
         found.outcome.state.require_ranges()
         result = wrap(found.answer)
         judge(found.outcome, options.tol, lambda: result)
-        if found.share > (options.tol or promised_error(options.ar)):
+        if (share := _share(found)) > (options.tol or promised_error(options.ar)):
             warn(
-                f"the solution's relative error may be {brief(found.share)}: it nears its form at "
-                "infinity too slowly for floats to follow it there. Use a finite domain",
+                f"the solution's relative error may be {brief(share)}: it nears its form at an "
+                "infinite or singular end too slowly for floats to follow. Use a domain that stops "
+                "short of that end",
                 AccuracyWarning,
             )
     return result
+
+
+def _share(found: Found) -> Any:
+    """The relative error that the ends add to the solve's own."""
+    functions, own = found.answer.functions, found.outcome.errors.max()
+    if any(
+        isinstance(v._pieces, Extended) and any(t.grows for _, t in v._pieces.present)
+        for v in functions
+    ):
+        return found.share
+    added = max(fun._error for fun in functions) - 2 * own
+    return max(found.share, added / (found.outcome.estimate.scale.max() or 1))
 
 
 def at_degree(form: Form) -> Form:

@@ -47,7 +47,8 @@ def read_points(points: Any, ar: Arithmetic) -> Array:
         given = as_given(points, bool(ar.dps))
         if given.dtype.kind in "OU":
             exact = np.frompyfunc(lambda point: _exact(point, ar), 1, 1)
-            given = np.asarray(exact(given), object)
+            with np.errstate(invalid="ignore"):  # NaN is reported below
+                given = np.asarray(exact(given), object)
         values = ar.array(given)
     except (TypeError, ValueError, ArithmeticError) as error:
         hint = "; for a formula, use to_sympy()" * hasattr(points, "free_symbols")

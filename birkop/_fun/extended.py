@@ -15,10 +15,11 @@ from .._spectral import series
 from .._spectral.grid import gauss_grid, map_nodes
 from . import algebra
 from .pieces import Pieces, merge_edges, spacing
-from .tail import Tail
+from .tail import ROUGH_TAIL, Tail
 
 _SAME_END = 4  # spacings of floats; domains that differ by less are one but for rounding
 _STEEP_POWER = 6  # a panel of ratio 2 resolves x**-6; steeper powers get shorter ones
+_NEARLY_A_LOG = 0.2  # from the power -1: further off, what lies past the last float is negligible
 _SUM_ROUNDING = 8  # epsilons of what was added up for a constant of integration
 
 
@@ -102,7 +103,23 @@ class Extended:
                 f"the integral diverges: toward {'inf' if side else '-inf'} the function goes like "
                 f"x**{float(tail.powers[0]):.6g}. Subtract that part, or give finite limits"
             )
-        return tail.primitive().coef.sum() * (-1 if side else 1)
+        return self._primitive(side, tail).coef.sum() * (-1 if side else 1)
+
+    def _primitive(self, side: int, tail: Tail) -> Tail:
+        """Refused where a power that only stands in for the function would decide the limit."""
+        primitive = tail.primitive()
+        if len(tail) == 1 and tail.doubt[0] >= abs(tail.coef[0]) * (ROUGH_TAIL / 2):
+            mass, near = (
+                (self.body.bounds * self.body.half).sum(),
+                abs(tail.powers[0] + 1) < _NEARLY_A_LOG,
+            )
+            if near and np.abs(primitive.coef).sum() > mass * (_SUM_ROUNDING * self.ar.eps):
+                raise ProblemError(
+                    f"toward {'inf' if side else '-inf'} the function goes nearly like 1/x, so "
+                    "floats cannot tell whether its integral diverges, or what it is. Give finite "
+                    "limits, or change the variable"
+                )
+        return primitive
 
     def antiderivative(self) -> Extended:
         """From the left end. Any term in 1/x of the right tail is the caller's to add."""
@@ -112,7 +129,7 @@ class Extended:
         if (left := tails[0]) is not None:
             body, tails[0] = algebra.shift(body, self._beyond(0, left)), left.primitive()
         if right is not None:
-            primitive = right.primitive()
+            primitive = self._primitive(1, right)
             level = ar.array([series.end_values(body.coef)[1][-1] - primitive.coef.sum()])
             doubt = body.bounds.max() * (_SUM_ROUNDING * ar.eps) + primitive.doubt[:1].sum()
             tails[1] = primitive.plus(Tail(right.start, ar.zeros(1), level, ar.array([doubt]), ar))

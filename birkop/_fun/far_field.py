@@ -14,7 +14,7 @@ from .._errors import ConvergenceError, ProblemError
 from .extended import Extended
 from .pieces import Pieces, merge_edges
 from .subdivide import Sampler, Target
-from .tail import FARTHEST, Tail
+from .tail import FARTHEST, ROUGH_TAIL, Tail
 from .tail_fit import fit_tail, slope
 
 PANEL_RATIO = 3  # between the distances of neighbouring edges: 32 nodes then resolve a power
@@ -167,7 +167,8 @@ def _tail(function: Boundless, distances: Array, values: Array, end: int, ar: Ar
     if abs(far) > _NEARLY_ALL_FLOATS and reversals(values[distances > last]) <= MOST_REVERSALS:
         power = slope(sample, far / 2, far, ar)
         if abs(power) > _LEAST_POWER:
-            return Tail.power(far, power, sample(ar.array([far]))[0], ar)
+            tail = Tail.power(far, power, sample(ar.array([far]))[0], ar)
+            return replace(tail, doubt=np.abs(tail.coef) * ROUGH_TAIL)
     raise _unsettled(values[distances > last], end)
 
 

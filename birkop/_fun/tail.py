@@ -12,6 +12,7 @@ from .._arithmetic import Arithmetic, Array, Scalar
 from .pieces import Pieces
 
 FARTHEST = 1e300  # no series on panels goes further, so that sums of edges stay floats
+ROUGH_TAIL = 0.5  # the relative doubt of one power that stands in for, say, a power times a log
 _SAME_POWER = 1024  # epsilons; powers that were measured or added up differ by about so much
 _MOST_TERMS = 64  # past so many, those that rounding hides everywhere are dropped
 

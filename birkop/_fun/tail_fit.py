@@ -17,6 +17,7 @@ Values = Callable[[Array], Array]
 
 _STEEPEST = 200  # a power past this is taken for an exponential
 _LARGEST_DENOMINATOR = 100  # of a power that is tried as a fraction
+_LEAST_POWER = 1e-3  # a smaller one that is measured is a constant, plus a slow power or a log
 _DISTINCT = 1e3  # times the noise: a measured power any nearer to a fraction is that fraction
 _LEAST_SPAN = 8  # times the square of the terms: the range of x that makes a fit safe beyond it
 _LEADS = 0.25  # of the polynomial's size, which its constant term has if the power is right
@@ -63,7 +64,10 @@ def _powers(
     for fraction in dict.fromkeys([Fraction(round(local)), Fraction(round(2 * local), 2), simple]):
         yield ar.number(fraction)
     measured = slope(sample, far * 2.0 ** -int(span / 4 + 1), far, ar)
-    if abs(measured) < _STEEPEST and abs(measured - ar.number(simple)) > noise * _DISTINCT:
+    if (
+        _LEAST_POWER < abs(measured) < _STEEPEST
+        and abs(measured - ar.number(simple)) > noise * _DISTINCT
+    ):
         yield measured
 
 

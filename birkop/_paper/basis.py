@@ -33,6 +33,7 @@ from .dual_polynomials import BirkhoffBasis
 
 def inspect(form: Form, size: Any, points: Any, dps: Any, dense: bool) -> Collocation:
     """The collocation behind `basis` and `discretize`."""
+    form.refuse_eigenvalues()
     if not form.linear:
         raise ProblemError("a nonlinear problem has no fixed basis or matrix; use solve(n=...)")
     if size is None:

@@ -25,6 +25,7 @@ from .._symbolic import nodes as n
 from .._symbolic.convert import known
 from .._symbolic.features import describe, sampler
 from .._symbolic.known_deltas import without_deltas
+from .._symbolic.landmarks import past_landmarks
 from .._symbolic.nodes import Node
 from .._symbolic.program import check_digits
 
@@ -98,7 +99,7 @@ def compare(candidate: Any, reference: Fun) -> Report:
     series = candidate._pieces if isinstance(candidate, Fun) else None
     ar, far = exact.ar, list[Array]()
     if isinstance(exact, Extended):
-        exact, series, far = _finite_parts(exact, series, getattr(candidate, "span", None))
+        exact, series, far = _finite_parts(exact, series, candidate)
     elif isinstance(series, Extended):
         series = series.between(series.ar.array(exact.edges[[0, -1]]))
     if series is not None:
@@ -116,13 +117,21 @@ def compare(candidate: Any, reference: Fun) -> Report:
     return Report(shown, float(where), float(np.clip(digits, 0, ar.dps)) + 0.0, reference)
 
 
-def _finite_parts(exact: Extended, series: Any, span: Any) -> tuple[Pieces, Any, list[Array]]:
+def _finite_parts(exact: Extended, series: Any, candidate: Any) -> tuple[Pieces, Any, list[Array]]:
     """Both on one finite interval, and points beyond it unless the candidate ends there."""
-    ends = exact.body.edges[[0, -1]]
+    ends, span = exact.body.edges[[0, -1]], getattr(candidate, "span", None)
     if isinstance(series, Pieces) or span is not None:
         own = exact.ar.array(series.edges[[0, -1]] if span is None else span)
         ends = np.where([tail is None for tail in exact.tails], ends, own)
         return exact.between(ends), series, []  # type: ignore[return-value]
+    if series is None:  # the candidate's own features may lie further out
+        trees = [known(candidate, "the candidate")]
+        exact = exact.reaching(
+            exact.ar.array(past_landmarks(trees, exact.ar.to_double(exact.edges[[0, -1]]), DOUBLE))
+        )
+    else:
+        exact = exact.reaching(exact.ar.array(series.body.edges[[0, -1]]))
+    ends = exact.body.edges[[0, -1]]
     length = float(ends[1] - ends[0])
     far = [float(ends[side]) + _FAR_STEPS * (length * (2 * side - 1)) for side, _ in exact.present]
     if series is not None:

@@ -8,6 +8,7 @@ from scipy import special
 
 from birkop import (
     BVP,
+    AccuracyWarning,
     D,
     IllPosedError,
     ProblemError,
@@ -38,6 +39,11 @@ def test_bessel_functions(order, start):
     bc = [bounded("left"), at(start + 1) == 1]
     w = BVP(D**2 + D / r - 1 - order**2 / r**2, bc, (start, start + 1)).solve()
     assert_solves(w, lambda s: special.iv(order, s - start) / special.iv(order, 1), 1e-12)
+
+
+def test_a_power_too_small_for_floats_warns():
+    with pytest.warns(AccuracyWarning, match="too slowly"):
+        BVP(LAPLACIAN - 1 - 1e-4 / x**2, AXIS, UNIT).solve()
 
 
 def test_at_a_given_degree_and_precision():

@@ -122,6 +122,29 @@ CASES = {
         lambda s: 4 * np.arctanh(np.tanh(0.9375) * np.exp(-s)),
     ),
     "kink": (u.diff(2) + 2 * u * (1 - u * u), dirichlet(0, 1), HALF, 0, np.tanh),
+    "ball": (
+        D**2 + 2 / x * D,
+        [bounded("left"), at(inf) == 0],
+        HALF,
+        -3 * (x < 1),
+        lambda s: np.where(s < 1, 1.5 - s * s / 2, 1 / s),
+    ),
+    "slow power": (D**2 + 1.25 / x * D, dirichlet(1, 0), (1, inf), 0, lambda s: s**-0.25),
+    "log over x": (D**2 + 2 / x * D, dirichlet(0), (1, inf), -1 / x**3, lambda s: np.log(s) / s),
+    "Stokes": (
+        x**3 * D**4 + 8 * x**2 * D**3 + 8 * x * D**2 - 8 * D,
+        [initial(0, 0), at(inf) == 1, bounded()],
+        (1, inf),
+        0,
+        lambda s: 1 - 1.5 / s + 0.5 / s**3,
+    ),
+    "late rise": (
+        u.diff() - u * (1 - u),
+        u(0) == 2.0**-40,
+        HALF,
+        0,
+        lambda s: 1 / (1 + (2**40 - 1) * np.exp(-s)),
+    ),
     "marched": (u.diff() + u * u, u(0) == 1, HALF, 0, lambda s: 1 / (1 + s)),
 }
 
@@ -175,6 +198,15 @@ def test_a_system_is_bounded_in_all_its_unknowns():
     assert_solves(found[v], lambda s: -np.exp(-s))
     assert max(residual.norm(inf) for residual in system(found)) < 1e-10
     assert "<img" in found._repr_html_()
+
+
+def test_a_layer_that_overshoots_its_limit():
+    """Boedewadt's flow, against solve_bvp on (0, 60)."""
+    w = Unknown("w")
+    radial, swirl = u.diff(2) - w * u.diff() - u**2 + v**2 - 1, v.diff(2) - w * v.diff() - 2 * u * v
+    bc = [u(0) == 0, v(0) == 0, w(0) == 0, u(inf) == 0, v(inf) == 1]
+    found = System([2 * u + w.diff(), radial, swirl], bc, HALF).solve()
+    assert found[u].diff()(0) == pytest.approx(-0.941970901, abs=1e-8)
 
 
 def test_a_far_source_is_not_cut_off():
@@ -232,6 +264,8 @@ def test_refusals(attempt, message):
 def test_verify_sees_a_cut_and_a_wrong_limit():
     truncated = BVP(D**2 - 1, dirichlet(1, 0), (0, 10)).solve()
     assert DECAY.verify(truncated, dps=17).error == pytest.approx(np.exp(-10), rel=1e-6)
+    bump = exp(-x) + exp(-((x - 500) ** 2))
+    assert DECAY.verify(bump, dps=17).at == pytest.approx(500)
     wrong = exp(-x) + 1e-9 * x / (1e6 + x)
     assert DECAY.verify(wrong, dps=17).error == pytest.approx(1e-9, rel=1e-3)
 

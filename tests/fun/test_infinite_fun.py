@@ -92,6 +92,7 @@ def test_high_precision():
         (lambda: Fun(sin(x), HALF), ConvergenceError, "oscillates for ever"),
         (lambda: Fun(exp(x), HALF), ConvergenceError, "faster than any power"),
         (lambda: Fun(1 / (1 + x), HALF).integrate(), ProblemError, "diverges"),
+        (lambda: Fun(1 / x / np.log(x), (2, inf)).integrate(), ProblemError, "nearly like 1/x"),
         (lambda: 1 / BUMP, ProblemError, "zero to rounding"),
         (lambda: RAMP + Fun(x, (0, 1)), ProblemError, "different domains"),
         (lambda: RAMP.coef, ProblemError, "infinite end"),

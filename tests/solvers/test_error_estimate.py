@@ -9,7 +9,7 @@ import pytest
 # Toward an infinite end, the estimate adds up the rounding of the many panels out to the last cut.
 @pytest.mark.parametrize(
     "family, count, sharp",
-    [(generated, 96, 0.95), (generated_systems, 64, 0.95), (generated_ends, 36, 0.75)],
+    [(generated, 96, 0.95), (generated_systems, 64, 0.95), (generated_ends, 45, 0.75)],
 )
 def test_error_is_never_exceeded_tenfold_and_is_sharp(family, count, sharp):
     results = [family.trial(seed) for seed in range(count)]
