@@ -17,6 +17,9 @@ _GAP = 8  # indices; a run bridges a shorter gap in those wanted
 _NARROW = 0.02  # of the usual gap between values: one too narrow for a rough count
 _BESIDE = 8  # a count beyond the outermost value is taken so many times nearer than the next may be
 _HALVINGS = 200  # enough to find any float
+_STRIDE = 8  # in logarithms; the longest step of the search for a lower bound
+_SETTLED = 8  # halvings after a value is alone in its bracket, which put it near the lower end
+_CLOSED = 1e-12  # a bracket this narrow holds a cluster that no count can part
 
 
 class Spectrum(Protocol):
@@ -104,7 +107,7 @@ def _bisected(spectrum: Spectrum, index: int) -> tuple[float, bool]:
 
     low, high = -1.0, 1.0
     while count(low) > index:
-        low, high = low * 2 if low > -8 else low - 8, low
+        low, high = low + max(low, -_STRIDE), low
         if low < -_HALVINGS:
             raise ConvergenceError("the eigenvalues go on without a lowest; give a sigma instead")
     while (above := count(high)) <= index and high < _HALVINGS:
@@ -117,7 +120,7 @@ def _bisected(spectrum: Spectrum, index: int) -> tuple[float, bool]:
         else:
             high, above = middle, here
         settled += above <= index + 1
-        if settled > 8 or high - low < 1e-12:
+        if settled > _SETTLED or high - low < _CLOSED:
             break
     return float(np.sinh(low)) * scale, above < np.inf
 
@@ -144,11 +147,9 @@ def _numbered(spectrum: Spectrum, pairs: list[Eigenpair]) -> dict[int, Eigenpair
 
     places, best, shift = sorted(marks), range(0), 0
     for high in places[:0:-1][:2]:
-        lows = (
-            [0]
-            if not offset(high)
-            else [v for v in places[:2] if v < high and offset(v) == offset(high) < np.inf]
-        )
+        lows = [0]  # an offset of 0 leaves no room for a missing value below
+        if offset(high):
+            lows = [v for v in places[:2] if v < high and offset(v) == offset(high) < np.inf]
         if lows:
             best, shift = range(lows[0], high), int(offset(high))
             break

@@ -167,10 +167,8 @@ def _confirmed(
         current = first.matrices.collocation
         check = second_opinion(first, rough)
     else:
-        rough, mesh = (
-            Resolution(ar.shadow, None, "chebyshev", pencil.order),
-            Mesh(pencil.edges, pencil.edges),
-        )
+        rough = Resolution(ar.shadow, None, "chebyshev", pencil.order)
+        mesh = Mesh(pencil.edges, pencil.edges)
         current = rough.collocate(
             pencil.form, mesh.rounded(ar), options.n + 1 - rough.family(mesh).ends
         )

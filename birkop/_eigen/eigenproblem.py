@@ -139,10 +139,8 @@ def _report(
 ) -> tuple[Array, Modes]:
     """`shortfall` says why there are fewer than k, where that is known."""
     ar = max((pair.modes[0].ar for pair in pairs), key=lambda v: v.bits, default=options.ar)
-    values, errors = (
-        ar.array([pair.value for pair in pairs]),
-        ar.array([pair.error for pair in pairs]),
-    )
+    values = ar.array([pair.value for pair in pairs])
+    errors = ar.array([pair.error for pair in pairs])
     real = bool(np.all(np.abs(ar.function("imag")(values)) <= errors))
     values = np.array(ar.function("real")(values)) if real else values
     result = ar.export(values), Modes(modes, ar.export(values), ar.export(errors))

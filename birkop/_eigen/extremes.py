@@ -36,6 +36,8 @@ _MOST_UNKNOWNS = 2000  # of a dense problem, which then takes half a minute
 _SHIFT = 0.6180339 + 0.3j  # in units; a real one could be an eigenvalue
 _DEPTH, _RATIO = 6, 16.0  # of the grading toward a condition that may hold a thin mode
 _FAR_SHIFTS = [1.0, 1e8]  # each sees values up to about 1e9 times its size
+_BELOW_SHIFT = 1e2  # values down to so many times smaller than a shift are taken from it
+_SMALL = 1e-3  # in units; smaller values are compared as if they had this size
 
 
 def no_such_end(which: str, why: str) -> ConvergenceError:
@@ -63,22 +65,17 @@ def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array]:
     resolution, base = Resolution(DOUBLE, _ROUGH, "cgl", pencil.order), pencil.data_mesh
     current = resolution.start(pencil.form, base)
     current = plan_for(pencil, current, base, resolution, 0.0)
-    if current.element.size > 2 * resolution.size:
-        current = (
-            current.on(current.mesh, 2 * resolution.size) if len(current.half) > 1 else current
-        )
+    if len(current.half) > 1:  # dense problems grow by halving, so they must start small
+        current = current.on(current.mesh, min(current.element.size, 2 * resolution.size))
     previous, copies = None, len(pencil.slopes) - 1
     for level in range(_LEVELS):
         advance(f"{len(current.half)} panels")
-        values = _agreed(pencil, current)
+        values, small = _agreed(pencil, current)
         best = values[toward(values, which, _TIE * np.abs(values) / 2)][:k]
         if previous is not None and len(previous) == len(best):
-            slack = _TIE * (
-                np.abs(best) + np.abs(values).min(initial=0) + 1e-300
-            ) + _AGREE * np.abs(best).max(initial=0)
-            if (np.abs(previous[:, None] - best).min(axis=0, initial=np.inf) <= slack).all() and (
-                len(best) == k or level > 1
-            ):
+            slack = _TIE * np.abs(best) + _AGREE * np.abs(best).max(initial=small)
+            moves = np.abs(previous[:, None] - best).min(axis=0, initial=np.inf)
+            if (moves <= slack).all() and (len(best) == k or level > 1):
                 return best, values
         previous, edges = best, current.mesh.edges
         if level and 2 * len(current.half) * current.element.width * copies > _MOST_UNKNOWNS:
@@ -89,8 +86,8 @@ def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array]:
     raise no_such_end(which, f"on ever finer meshes the values at that end moved on{last}")
 
 
-def _agreed(pencil: Pencil, current: Collocation) -> Array:
-    """The values that two degrees share."""
+def _agreed(pencil: Pencil, current: Collocation) -> tuple[Array, float]:
+    """The values that two degrees share, and the size below which one is compared as if 0."""
     mesh, shifts = current.mesh, _FAR_SHIFTS[:1]
     if _may_hold_a_thin_mode(pencil):
         mesh, shifts = _graded(mesh), _FAR_SHIFTS
@@ -103,11 +100,11 @@ def _agreed(pencil: Pencil, current: Collocation) -> Array:
         shift = unit * factor * (_SHIFT if pair[0].is_complex else _SHIFT.real)
         first, second = (all_values(matrices, shift) for matrices in pair)
         gaps = np.abs(first[:, None] - second).min(axis=1, initial=np.inf)
-        own = (np.abs(first) > unit * factor / 1e2) | (i == 0)
+        own = (np.abs(first) > unit * factor / _BELOW_SHIFT) | (i == 0)
         if i + 1 < len(shifts):
-            own &= np.abs(first) <= unit * shifts[i + 1] / 1e2
-        found.append(first[own & (gaps < _AGREE * (np.abs(first) + unit * 1e-3))])
-    return np.concatenate(found)
+            own &= np.abs(first) <= unit * shifts[i + 1] / _BELOW_SHIFT
+        found.append(first[own & (gaps < _AGREE * (np.abs(first) + unit * _SMALL))])
+    return np.concatenate(found), unit * _SMALL
 
 
 def _may_hold_a_thin_mode(pencil: Pencil) -> bool:

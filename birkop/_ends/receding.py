@@ -245,9 +245,8 @@ class Ladder:
         if power > MILD_POWER:  # stop once where floats can still damp the fast modes
             for side in self.sides:
                 room = self.outlook.where_stiffness_is(side, UNRESOLVABLE / _BRISK, reaches[side])
-                factor = (
-                    min(factor, room / reaches[side]) if room > _GENTLE * reaches[side] else factor
-                )
+                if room > _GENTLE * reaches[side]:
+                    factor = min(factor, room / reaches[side])
         return factor
 
     def _exhausted(self, stage: _Stage, digits: float) -> bool:

@@ -21,9 +21,7 @@ _LONG, _FELT = 1000, 16  # the newer cut in lengths; the older over the stretch 
 _FAINT, _PATIENCE = 1e-5, 1e8
 _QUIET = 1.25  # the ratio of distances over which a function that has died away must stay so
 _WITNESSES = 5  # samples there; fewer could be a turning point, or a root
-_FAR_BELOW = (
-    1e-3  # of the error: a zero tail starts where the function is that small, if it gets so
-)
+_FAR_BELOW = 1e-3  # of the error: a zero tail starts where the function gets that small
 _SUDDEN = 1e4  # a fall over one doubling of the distance that shows an exponential
 _TYPICAL = 16  # an estimate over the true error, by which a fit is first asked to do better
 _TOO_NOISY = 1e-4  # a relative error at which no power can be recognised
@@ -84,11 +82,9 @@ class Comparison:
             2 * self.last if ending.tail.grows else max(start, 2 * self.last)
         )
         peak = self.sizes[inner].max(initial=0)
-        own = (
-            float(self.new.error / peak)
-            if peak > self.new.error
-            else float(not self.is_sharp(ending))
-        )
+        own = float(not self.is_sharp(ending))
+        if peak > self.new.error:
+            own = float(self.new.error / peak)
         return max(own, ending.share)
 
     def ending(self) -> Ending | None:
@@ -157,10 +153,8 @@ class Comparison:
         tails = []
         for distance in (self.trusted, inner):
             start = self._place(distance)
-            power, value = (
-                slope(self._sample, start / 2, start, self.ar),
-                self._sample(self.ar.array([start]))[0],
-            )
+            power = slope(self._sample, start / 2, start, self.ar)
+            value = self._sample(self.ar.array([start]))[0]
             if not abs(power) < math.inf:
                 return None
             level = abs(power) * math.log(FARTHEST) < 1

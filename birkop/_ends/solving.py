@@ -84,10 +84,8 @@ def restated(form: Form, options: driver.Options) -> Restated:
     far: dict[int, LocalModes] = {}
     if is_infinite(form.domain) and (any(ends) or form.bounded and form.linear):
         outlook = Outlook(form)
-        far, length = (
-            {side: outlook.modes(side) for side in outlook.sides if form.linear},
-            outlook.first,
-        )
+        far = {side: outlook.modes(side) for side in outlook.sides if form.linear}
+        length = outlook.first
     result = restate_ends(form, ends, far, length)
     for side, power in enumerate(result.factor.powers):
         if power.value < 0:

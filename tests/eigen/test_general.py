@@ -253,3 +253,9 @@ def test_refusals(attempt, message):
 
 def test_it_prints_by_name():
     assert "u'(1) = s*u(1)" in repr(LOADED) and repr(DAMPED).splitlines()[1].endswith("= 0")
+
+
+def test_an_end_of_the_spectrum_may_be_zero():
+    assert abs(BVP(D**2 + D, periodic()).eigs(1, which="LR")[0][0]) < 1e-10
+    free = [u.diff(k)(end) == 0 for k in (2, 3) for end in (-1, 1)]
+    assert np.abs(BVP(D**4, free).eigs(2, which="SR")[0]).max() < 1e-9
