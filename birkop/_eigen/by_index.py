@@ -132,7 +132,8 @@ def _numbered(spectrum: Spectrum, pairs: list[Eigenpair]) -> dict[int, Eigenpair
     if not len(values):
         return {}
     gaps, scale = np.abs(np.diff(values)), spectrum.scale()
-    usual = np.sqrt(np.abs(values) * scale) + scale  # about the gap that a value of this size has
+    heights = np.minimum(np.abs(values), np.abs(values - (spectrum.guess(0, 0) or 0)))
+    usual = np.sqrt(heights * scale) + scale  # about the gap that a value so high up has
     usual = np.minimum(usual, [spectrum.room(value) / 4 for value in values])
     wide = np.flatnonzero(gaps > _NARROW * usual[1:]) + 1
     # At each mark, a count should exceed the values before it by the same offset.

@@ -34,13 +34,15 @@ _CONFIRMED = 1e-3  # the relative disagreement of two resolutions at which a val
 _CONFIRMED_AT_DEGREE = 0.1  # the same for a degree that the user chose
 _DEGREES = (32, 48, 72, 104, 160)  # of one polynomial, in double precision
 _MOST_DIGITS = 1.7  # times the digits that are promised: so many need no higher degree
-_MOST_RETRIES = 4  # each is a whole search, from a shift nearer to the spectrum
+_MOST_RETRIES = 8  # each is a whole search, from a shift nearer to the spectrum
 _RETRY_PANELS = 24  # short panels, so that a mode grows by few orders across each
 _FAR = 10  # units of the pencil; from further away, the nearest values look alike
 _STOP_SHORT = 0.1  # the shift stays this share short of a rough value, so as not to pass it
 _GUARDED_LOSS = 1e8  # conditioning that the guard digits absorb with room to spare
 _ORDINARY_BITS = 100  # eigenvalues within so many bits of 1 need no unit
 _WIDEST_TIE = 1e-6  # relative; however large their errors, values further apart go by distance
+
+Errors = tuple[list[Any], list[Any]]  # of the values, and of the modes
 
 
 class Eigenpair(NamedTuple):
@@ -49,9 +51,7 @@ class Eigenpair(NamedTuple):
     value: Scalar
     error: Scalar
     scale: float
-    modes: list[
-        Any
-    ]  # for each unknown function and number: Pieces, or with an infinite end Extended
+    modes: list[Any]  # for each unknown: Pieces, or with an infinite end Extended
     mode_errors: list[Scalar]
     info: Info
     far_error: Scalar = 0  # relative, where the mode grows toward an infinite end
@@ -68,7 +68,21 @@ def confirmed_pairs(
         stated, bc = ([substitute(tree, scaled) for tree in part] for part in trees)
         problem = replace(problem, form=alike(form, stated, bc, form.domain))
     search = _by_degree if problem.whole and options.n is None else _search
-    found, errors = search(problem, options, sigma / float(unit), k)
+    pairs, *later = (
+        _pairs(*found, options, unit, sigma, k)
+        for found in search(problem, options, sigma / float(unit), k)
+    )
+    for (
+        rest
+    ) in later:  # a shift nearer to the bulk of the spectrum passes over values that lie apart
+        nearest = min(abs(pair.value - sigma) - pair.error for pair in rest)
+        pairs = [pair for pair in pairs if abs(pair.value - sigma) + pair.error < nearest] + rest
+    return pairs[:k]
+
+
+def _pairs(
+    found: Spectrum, errors: Errors, options: driver.Options, unit: Fraction, sigma: complex, k: int
+) -> list[Eigenpair]:
     believed, collocation = _believed(found, errors[0], k, options), found.matrices.collocation
     values, result, factor = [pair.value for pair in found.pairs], [], collocation.ar.number(unit)
     scales, ends = found.scales * float(unit), collocation.mesh.edges[[0, -1]]
@@ -106,7 +120,7 @@ def _unit(problem: Problem) -> Fraction:
 
 def _by_degree(
     problem: Problem, options: driver.Options, sigma: complex, k: int
-) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
+) -> list[tuple[Spectrum, Errors]]:
     """One polynomial, of ever higher degree for as long as that gains digits."""
     best, least = None, np.inf
     for degree in _DEGREES:
@@ -122,17 +136,17 @@ def _by_degree(
         if least < promised_error(options.ar) ** (1 if options.ar.dps else _MOST_DIGITS):
             break
     assert best is not None
-    return best
+    return [best]
 
 
 def _search(
     problem: Problem, options: driver.Options, sigma: complex, k: int
-) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
+) -> list[tuple[Spectrum, Errors]]:
     """Try again if need be: with short panels, for modes that grow by many orders, and with the
     shift moved up to the edge of a real spectrum that lies far from sigma."""
     first = found, errors = _confirmed(problem, options, sigma, k)
     if options.n is not None or _believed(found, errors[0], k, options)[:k].all():
-        return first
+        return [first]
     real, unit = not (found.matrices.is_complex or sigma.imag), found.matrices.unit
     shift, nearest = sigma, spectra.glimpse(Pencil.of(problem, options.ar), sigma, options.ar)
     for attempt in range(_MOST_RETRIES):
@@ -147,15 +161,15 @@ def _search(
             # Only values beyond the shift are certainly the nearest to sigma too.
             beyond = ((values - shift) * (shift - sigma)).real >= 0
             if shift == sigma or beyond.all() and not values.imag.any():
-                return found, errors
+                return [first] * (shift != sigma) + [(found, errors)]
             break
         nearest = values[0] if len(values) else shift
-    return first
+    return [first]
 
 
 def _confirmed(
     problem: Problem, options: driver.Options, sigma: complex, k: int, panels: int = 1
-) -> tuple[Spectrum, tuple[list[Any], list[Any]]]:
+) -> tuple[Spectrum, Errors]:
     ar = options.ar
     pencil = Pencil.of(problem, ar)
     if options.n is None:
@@ -203,9 +217,7 @@ def _confirmed(
     return first, _errors(pencil, first, second, ar)
 
 
-def _errors(
-    pencil: Pencil, first: Spectrum, second: Spectrum, ar: Arithmetic
-) -> tuple[list[Any], list[Any]]:
+def _errors(pencil: Pencil, first: Spectrum, second: Spectrum, ar: Arithmetic) -> Errors:
     """Those of the values and of the modes. Two resolutions share their coefficients' rounding."""
     values, modes = disagreement(first, second)
     if first.pairs:

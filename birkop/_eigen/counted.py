@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arithmetic import DOUBLE
+from .._arithmetic import DOUBLE, Array
 from .._cached import cached_property
 from .._compiler.mesh import Mesh
 from .._solvers.panel_sizes import Resolution
@@ -16,13 +16,18 @@ from .confirmation import Eigenpair
 from .first_mesh import plan_for
 from .pencil import Pencil
 from .polynomial import Problem
-from .sturm import Coefficients, estimate, why_not_sturm
+from .sturm import Coefficients, estimate, weight_changes_sign, why_not_sturm
 from .zero_count import count_below
 
 _CELLS = 48  # on each panel, at which the weight is looked at
-_OFF_CENTRE = 0.4142  # of a cell, so that no sample falls on a round number
+_SHARES = (np.arange(_CELLS) + 0.4142) / _CELLS  # off round numbers, where poles are
+_BESIDE_EDGES = np.array([1e-3, 1e-6, 1e-9])  # of a panel; a root there leaves a sliver
 _COUNTING = 1e-2  # the tolerance of a mesh that a count needs
 _CORE = 8  # times the last feature's distance: the part of an infinite interval that is sampled
+
+
+def _on_panels(mesh: Mesh, shares: Array) -> Array:
+    return (mesh.edges[:-1, None] + np.diff(mesh.edges)[:, None] * shares).ravel()
 
 
 class Counted:
@@ -40,7 +45,15 @@ class Counted:
     def obstacle(self) -> str:
         if why := why_not_sturm(self._problem):
             return why
-        return "" if self._coefficients else "its weight changes sign, or a coefficient is complex"
+        if self.is_indefinite:
+            return "its weight changes sign"
+        return "" if self._coefficients else "a coefficient is complex or infinite"
+
+    @cached_property
+    def is_indefinite(self) -> bool:
+        pencil, mesh = self._pencil
+        shares = np.concatenate([_SHARES, _BESIDE_EDGES, 1 - _BESIDE_EDGES])
+        return weight_changes_sign(pencil.problem, _on_panels(mesh, shares))
 
     @cached_property
     def edge(self) -> Edge | None:
@@ -59,9 +72,7 @@ class Counted:
     @cached_property
     def _coefficients(self) -> Coefficients | None:
         pencil, mesh = self._pencil
-        shares = (np.arange(_CELLS) + _OFF_CENTRE) / _CELLS
-        points = mesh.edges[:-1, None] + np.diff(mesh.edges)[:, None] * shares
-        return Coefficients.at(pencil.problem, points.ravel())
+        return Coefficients.at(pencil.problem, _on_panels(mesh, _SHARES))
 
     @property
     def sign(self) -> int:

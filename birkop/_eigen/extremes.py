@@ -31,6 +31,9 @@ WORDS = {
 _ROUGH = 1e-7  # the tolerance that the meshes are planned for
 _AGREE = 1e-5  # relative; values of two degrees that are one eigenvalue
 _TIE = 1e-4  # relative; values that are equally far toward an end go by their size
+_SAME_PLACE = 0.02  # relative; spurious values move further than this with the degree
+_DOUBT = 3  # times its last move: how far a vague value may yet be from the true one
+_MOST_RIVALS = 4  # vague values that are looked into, each by a search of its own
 _LEVELS = 5  # each has twice the panels
 _MOST_UNKNOWNS = 2000  # of a dense problem, which then takes half a minute
 _SHIFT = 0.6180339 + 0.3j  # in units; a real one could be an eigenvalue
@@ -67,27 +70,49 @@ def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array]:
     current = plan_for(pencil, current, base, resolution, 0.0)
     if len(current.half) > 1:  # dense problems grow by halving, so they must start small
         current = current.on(current.mesh, min(current.element.size, 2 * resolution.size))
+    vague = np.empty((2, 0))
     previous, copies = None, len(pencil.slopes) - 1
     for level in range(_LEVELS):
         advance(f"{len(current.half)} panels")
-        values, small = _agreed(pencil, current)
+        seen, gaps, small = _compared(pencil, current)
+        values = seen[gaps < _AGREE * (np.abs(seen) + small)]
+        earlier, vague = vague, _vague(seen, gaps, small)
         best = values[toward(values, which, _TIE * np.abs(values) / 2)][:k]
         if previous is not None and len(previous) == len(best):
             slack = _TIE * np.abs(best) + _AGREE * np.abs(best).max(initial=small)
             moves = np.abs(previous[:, None] - best).min(axis=0, initial=np.inf)
             if (moves <= slack).all() and (len(best) == k or level > 1):
-                return best, values
+                return np.append(best, _rivals(vague, earlier[0], best, which)), values
         previous, edges = best, current.mesh.edges
         if level and 2 * len(current.half) * current.element.width * copies > _MOST_UNKNOWNS:
             break
         halved = merge_edges(edges, (edges[1:] + edges[:-1]) / 2, DOUBLE)
         current = current.on(Mesh(halved, current.mesh.breaks))
     last = f", to {previous[0]:.6g} on the last" if previous is not None and len(previous) else ""
-    raise no_such_end(which, f"on ever finer meshes the values at that end moved on{last}")
+    raise ConvergenceError(
+        f"this spectrum has no {WORDS[which]} part, or none within reach: on ever finer meshes the "
+        f"values at that end moved on{last}. Ask for another end, or give a sigma"
+    )
 
 
-def _agreed(pencil: Pencil, current: Collocation) -> tuple[Array, float]:
-    """The values that two degrees share, and the size below which one is compared as if 0."""
+def _vague(values: Array, gaps: Array, small: float) -> Array:
+    """Those that two degrees have at about the same place but do not share, over their gaps."""
+    shares = gaps / (np.abs(values) + small)
+    return np.array([values, gaps])[:, (shares >= _AGREE) & (shares < _SAME_PLACE)]
+
+
+def _rivals(vague: Array, earlier: Array, best: Array, which: str) -> Array:
+    """Vague values that stay put and may be more extreme, as a resonance of a condition does."""
+    (values, gaps), direction = vague, np.conj(DIRECTIONS[which])
+    moves = np.abs(values[:, None] - earlier).min(axis=1, initial=np.inf)
+    heights = (values * direction).real + _DOUBT * np.maximum(gaps.real, moves)
+    rivals = moves < _SAME_PLACE * np.abs(values)
+    rivals &= heights > (best * direction).real.min(initial=np.inf)
+    return values[rivals][np.argsort((moves / np.abs(values))[rivals])[:_MOST_RIVALS]]
+
+
+def _compared(pencil: Pencil, current: Collocation) -> tuple[Array, Array, float]:
+    """All values, their gaps to those of another degree, and the size that counts as 0."""
     mesh, shifts = current.mesh, _FAR_SHIFTS[:1]
     if _may_hold_a_thin_mode(pencil):
         mesh, shifts = _graded(mesh), _FAR_SHIFTS
@@ -103,17 +128,15 @@ def _agreed(pencil: Pencil, current: Collocation) -> tuple[Array, float]:
         own = (np.abs(first) > unit * factor / _BELOW_SHIFT) | (i == 0)
         if i + 1 < len(shifts):
             own &= np.abs(first) <= unit * shifts[i + 1] / _BELOW_SHIFT
-        found.append(first[own & (gaps < _AGREE * (np.abs(first) + unit * _SMALL))])
-    return np.concatenate(found), unit * _SMALL
+        found.append(np.array([first, gaps])[:, own])
+    values, gaps = np.concatenate(found, axis=1)
+    return values, gaps.real, unit * _SMALL
 
 
 def _may_hold_a_thin_mode(pencil: Pencil) -> bool:
     """A condition that mixes terms has a length of its own, and so has a delta."""
     form = pencil.form
-    mixed = any(
-        len(row) > 1 and len({v.args[0].order for v in row if v.args}) > 1
-        for row in form.conditions.table
-    )
+    mixed = any(len({v.args[0] for v in row if v.args}) > 1 for row in form.conditions.table)
     return bool(mixed or form.joins or pencil.problem.conditions or any(form.atoms.values()))
 
 

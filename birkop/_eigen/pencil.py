@@ -110,7 +110,10 @@ def _balance(rows: dict[tuple[bool, int], dict[int, tuple[int, float]]], in_join
         if logs:
             return float(np.exp(np.mean(logs))) or 1.0
     if not (in_joins or any(max(own) for own in rows.values())):
-        raise ProblemError("the mass is zero everywhere, so there are no eigenvalues")
+        raise ProblemError(
+            "the mass is zero everywhere between its deltas, if it has any; eigs needs a part that "
+            "is spread out, even a tiny one"
+        )
     return 1.0
 
 

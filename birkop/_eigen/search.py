@@ -23,6 +23,7 @@ Found = tuple[list[Eigenpair], str | None]  # and why there are too few, where t
 
 _SAME = 10  # times their errors: values closer than this are tied, or are one
 _BELOW = 0.1  # of its size: how far below a lone state the others are counted
+_FAR = 100  # times their size: values so far from sigma are checked by counting
 _ALL_STATES = 500  # more than a survey of bound states can hold
 _NEIGHBOURS = 8  # values that are not wanted, but may be confirmed to save a second search
 _ROUGH = 1e-3  # relative; how far a value of a survey may be from the true one
@@ -46,6 +47,10 @@ class Search:
         pairs, shortfall = self._nearest(sigma, k)
         if self.far is not None and pairs and not self.counted.obstacle:
             pairs = self._completed(pairs, sigma.real, k)
+        elif self.far is None and self._may_skip(pairs, sigma):
+            pairs = self._from_the_bottom(pairs, sigma.real, k)
+        elif self.far is None and len(pairs) < k and self._is_below_all(sigma.real):
+            pairs = max(pairs, self._nearest_among(range(k + _NEIGHBOURS), sigma.real, k), key=len)
         return pairs, shortfall
 
     def _nearest(self, sigma: complex, k: int) -> Found:
@@ -69,7 +74,29 @@ class Search:
         low, high = sorted(self.counted.count(end, radius * _ROUGH) for end in ends)
         if not np.count_nonzero(np.abs(values - sigma) < radius) < high - low < np.inf:
             return pairs
-        every = list(by_index(self.counted, range(max(int(low) - 1, 0), int(high) + 1)).values())
+        return self._nearest_among(range(max(int(low) - 1, 0), int(high) + 1), sigma, k)
+
+    def _may_skip(self, pairs: list[Eigenpair], sigma: complex) -> bool:
+        """Whether a thin mode, which the mesh of these does not show, could be nearer."""
+        far = pairs and abs(pairs[-1].value - sigma) > _FAR * max(pair.scale for pair in pairs)
+        return bool(far) and self.options.n is None and not self.counted.obstacle
+
+    def _is_below_all(self, sigma: float) -> bool:
+        if self.options.n or self.counted.obstacle or self.problem.form.joins is not None:
+            return False
+        floor = self.counted.guess(0, 0)
+        return (
+            floor is not None and (floor - sigma) * self.counted.sign > _FAR * self.counted.scale()
+        )
+
+    def _from_the_bottom(self, pairs: list[Eigenpair], sigma: float, k: int) -> list[Eigenpair]:
+        lowest = min(float(pair.value.real) * self.counted.sign for pair in pairs)
+        gap = _BELOW * max(pair.scale for pair in pairs)
+        below = self.counted.count((lowest - gap) * self.counted.sign, gap / 2)
+        return self._nearest_among(range(int(below) + k), sigma, k) if below else pairs
+
+    def _nearest_among(self, indices: range, sigma: float, k: int) -> list[Eigenpair]:
+        every = list(by_index(self.counted, indices).values())
         order = nearest_first([pair.value for pair in every], [pair.error for pair in every], sigma)
         return [every[i] for i in order[:k]]
 
@@ -90,6 +117,8 @@ class Search:
                 f": the bound states end where the continuous spectrum begins, at {edge.value:.10g}"
             )
         advice = "Raise n or leave it out" if self.options.n else "Ask for lower ones"
+        if 0 in missing and not self.options.n:
+            advice = "Give a sigma near it, if there is one"
         return [found[i] for i in indices if i in found], f"{why}. {advice}"
 
     def extreme(self, which: str, k: int) -> Found:
@@ -102,6 +131,8 @@ class Search:
             edge = self.counted.edge
             if not (self.far and edge) or is_crowded(self.far, edge):
                 raise no_such_end(which, "the eigenvalues go on for ever on that side")
+        if direction.real and self.counted.is_indefinite:
+            raise no_such_end(which, "the weight changes sign, so the values go on both ways")
         if self.far is None:
             pairs = self._confirmed(*rough_extremes(Pencil.of(self.problem, DOUBLE), which, k))
             shortfall = f"only {len(pairs)} of the {k} eigenvalues at that end could be confirmed"

@@ -13,6 +13,7 @@ from .._symbolic import nodes as n
 from .._symbolic.program import stack
 from .polynomial import Problem
 
+_NOISE = 1e-13  # of a coefficient's usual size: its sign may be that of rounding
 _SAMPLES = 32  # on each panel
 _STEPS = np.linspace(0, 1, 25)[:, None]  # of the root of the height, among which a value is sought
 
@@ -35,6 +36,23 @@ def why_not_sturm(problem: Problem) -> str:
         return "it does not have one condition on u and u' at each end"
     trees = form.stated + form.conditions.residuals + form.interfaces
     return "it is complex" if any(tree.flags & n.COMPLEX for tree in trees) else ""
+
+
+def weight_changes_sign(problem: Problem, points: Array) -> bool:
+    """For one real equation of even order, in which the eigenvalue just multiplies the unknown."""
+    slopes, (order, *others) = problem.slopes, problem.generic.orders.values()
+    if others or order % 2 or len(slopes) != 2 or [v.order for _, v in slopes[1].entries] != [0]:
+        return False
+    rows, (weight,) = (
+        stack(part.slopes_only(DOUBLE, {n.VAR["x"]: points}), points.shape, DOUBLE)
+        for part in slopes
+    )
+    if np.iscomplexobj(rows) or np.iscomplexobj(weight) or not len(rows):
+        return False
+    leading = rows[np.argmax([leaf.order for _, leaf in slopes[0].entries])]
+    clear = np.minimum(*(np.abs(v) / np.median(np.abs(v)) for v in (weight, leading))) > _NOISE
+    signs = (np.sign(weight) * np.sign(leading))[clear]
+    return bool(len(signs) and signs.min() < 0 < signs.max())
 
 
 @dataclass(frozen=True)

@@ -259,3 +259,46 @@ def test_an_end_of_the_spectrum_may_be_zero():
     assert abs(BVP(D**2 + D, periodic()).eigs(1, which="LR")[0][0]) < 1e-10
     free = [u.diff(k)(end) == 0 for k in (2, 3) for end in (-1, 1)]
     assert np.abs(BVP(D**4, free).eigs(2, which="SR")[0]).max() < 1e-9
+
+
+WELLS = {  # each has a ground state at -1e8, far below the rest
+    "wall": BVP(-(D**2), [at(0) * 1e4 + at(0) * D == 0, at(1) == 0], (0, 1)),
+    "delta": BVP(-(D**2) - 2e4 * dirac(x), dirichlet(0)),
+    "well": BVP(-(D**2) - 2e8 * sech(1e4 * (x - 0.3)) ** 2, dirichlet(0)),
+}
+
+
+@pytest.mark.parametrize("name", WELLS)
+def test_a_sigma_far_from_the_bulk_keeps_the_value_beside_it(name):
+    values = WELLS[name].eigs(k=3, sigma=-0.9e8)[0]
+    assert values[0] == pytest.approx(-1e8, rel=1e-9)
+    assert (values[1:] > 0).all() and (values[1:] < 50).all()
+
+
+def test_a_thin_mode_of_a_first_order_system():
+    S = System([u.diff() == v, -v.diff() == s * u], [v(0) + 5000 * u(0) == 0, u(1) == 0], (0, 1))
+    assert S.eigs(k=1, which="SR")[0][0] == pytest.approx(-(5000**2), rel=1e-9)
+
+
+@pytest.mark.parametrize("frequency", [100, 500])
+def test_a_fast_unstable_resonance_of_a_delay(frequency):
+    def cubic(z):
+        return (z + 3) * (z**2 - z + frequency**2)
+
+    L = BVP(u.diff() - s * u, [cubic(s) * u(0) == frequency**2 * u(-1)], (-1, 0))
+    exact = optimize.newton(lambda z: cubic(z) - frequency**2 * np.exp(-z), 0.5 + 1j * frequency)
+    assert L.eigs(k=1, which="LR")[0][0].real == pytest.approx(exact.real, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "mass", [x - 0.03, x - 1e-6, piecewise((-1, abs(x - 0.5) < 1e-3), (1, True))], ids=str
+)
+def test_a_weight_that_barely_changes_sign_leaves_no_end(mass):
+    with pytest.raises(ConvergenceError, match="changes sign"):
+        BVP(-(D**2), dirichlet(0), (0, 1)).eigs(k=1, mass=mass, which="SR")
+
+
+def test_a_large_constant_shift():
+    L = BVP(-(D**2) + 1e7, dirichlet(0), (0, 1))
+    for values, _ in (L.eigs(k=1), L.eigs(index=0)):
+        assert values[0] == pytest.approx(1e7 + np.pi**2, abs=1e-6)
