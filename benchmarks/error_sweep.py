@@ -10,9 +10,10 @@ from timing import show
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import generated  # noqa: E402
 import generated_ends  # noqa: E402
+import generated_parameters  # noqa: E402
 import generated_systems  # noqa: E402
 
-FAMILIES = (generated, generated_systems, generated_ends)
+FAMILIES = (generated, generated_systems, generated_ends, generated_parameters)
 SECONDS = 20  # for one problem
 
 

@@ -18,6 +18,7 @@ SCRIPTS = [
     "precision",
     "nonlinear",
     "eigenvalues",
+    "parameters",
     "evolution",
     "boxes",
 ]

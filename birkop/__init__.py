@@ -51,6 +51,7 @@ from ._symbolic.functions import (
     tanh,
 )
 from ._symbolic.operators import D, Dx, Dy, Dz
+from ._symbolic.parameters import Parameter
 from ._symbolic.unknowns import Constant, Eigenvalue, Unknown
 from ._version import __version__ as __version__
 
@@ -69,6 +70,7 @@ __all__ = [
     "Evolution",
     "Fun",
     "IllPosedError",
+    "Parameter",
     "PrecisionError",
     "PrecisionWarning",
     "ProblemError",

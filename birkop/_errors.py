@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+# Where work made of many solves, perhaps in another process, gathers its warnings on accuracy.
+held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class BirkopError(Exception):
@@ -123,6 +126,9 @@ class PrecisionWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
+    if (held := held_warnings.get()) is not None and category is AccuracyWarning:
+        held.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

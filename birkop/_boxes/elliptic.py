@@ -27,6 +27,7 @@ from .._symbolic import nodes
 from .._symbolic.display import Statement
 from .._symbolic.domain import read_domain
 from .._symbolic.operators import Operator
+from .._symbolic.parameters import Parametrised
 from .._types import (
     Condition,
     Conditions,
@@ -43,7 +44,7 @@ from .grid_ladder import BoxSolver, Level
 from .separable import AxisCache
 
 
-class Elliptic:
+class Elliptic(Parametrised):
     """A linear second-order elliptic equation on a rectangle or a box, with its conditions.
 
     Parameters
@@ -76,7 +77,8 @@ class Elliptic:
                 f"got {type(op).__name__}"
             )
         self._op, self._bc = op, tuple(flatten(bc))
-        self._form, self._cache = BoxForm(op._node, self._bc, domain), AxisCache()
+        op, bc, domain = self._with_values(op, self._bc, domain)
+        self._form, self._cache = BoxForm(op._node, bc, domain), AxisCache()
 
     def __repr__(self) -> str:
         return self._statement().text()
@@ -155,7 +157,9 @@ class Elliptic:
                 f"a box needs Lobatto points, got {points!r}; use 'chebyshev' or 'legendre'"
             )
         sizes = None if n is None else _read_sizes(n, form.dimension)
-        solver = BoxSolver(form, form.datum(f, "the right-hand side"), family, self._cache)
+        solver = BoxSolver(
+            form, form.datum(self._datum(f), "the right-hand side"), family, self._cache
+        )
         if form.zeroth.node is nodes.ZERO and not any(side.value for side in form.sides):
             raise IllPosedError(
                 "with Neumann conditions on every side and no term in u itself, there is no "

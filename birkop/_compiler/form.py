@@ -274,6 +274,16 @@ class Form:
             vars(form).pop(derived, None)
         return form
 
+    def pinned(self, residual: Node) -> Form:
+        """The same form with one more condition, in unknown numbers and values of unknowns."""
+        form, (row,) = copy.copy(self), gradients([residual])
+        old = self.conditions
+        form.conditions = Linearisation([*old.residuals, residual], [*old.table, row])
+        form.atoms = dict.fromkeys(leaf for leaf in row if leaf.args) | self.atoms
+        form.linear_conditions, form.joins = [*self.linear_conditions, True], self.joins
+        form._points = {}
+        return form
+
     def prepared(self, ar: Arithmetic) -> tuple[Form, Array]:
         """The form and the domain's points in `ar`, with differentiated callables made series."""
         if self.bounded or is_infinite(self.domain):

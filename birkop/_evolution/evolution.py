@@ -21,6 +21,7 @@ from .._symbolic.expr import Expr
 from .._symbolic.known_deltas import without_deltas
 from .._symbolic.nodes import VAR
 from .._symbolic.operators import Operator
+from .._symbolic.parameters import Parametrised
 from .._types import (
     Condition,
     Conditions,
@@ -37,7 +38,7 @@ from .time_form import Rate
 from .trajectory import SAME_TIME, Trajectory, read_time
 
 
-class Evolution:
+class Evolution(Parametrised):
     """The equation u_t = expression, with its boundary conditions.
 
     Parameters
@@ -65,7 +66,8 @@ class Evolution:
 
     def __init__(self, op: Expr | Operator, bc: Conditions = (), domain: Domain = (-1, 1)) -> None:
         self._op, self._bc = op, tuple(flatten(bc))
-        self._rate = Rate(op, self._bc, read_domain(domain))
+        op, bc, domain = self._with_values(op, self._bc, domain)
+        self._rate = Rate(op, bc, read_domain(domain))
 
     def __call__(self, w: Fun, t: Real = 0) -> Fun:
         """The right-hand side at a function, and at a time.
@@ -108,8 +110,16 @@ class Evolution:
     def _statement(self) -> Statement:
         rate, name = self._rate, self._rate.name or "u"
         conditions, orders = rate.shown(self._bc), {rate.name: rate.order}
-        equation = (TimeDerivative(name), rate.stated)
-        return Statement("Evolution", [equation], conditions, [rate.domain], name, orders, True)
+        equation = (TimeDerivative(name), self._op._node if self._parameters else rate.stated)
+        return Statement(
+            "Evolution",
+            [equation],
+            conditions,
+            [read_domain(self._arguments[2])],
+            name,
+            orders,
+            True,
+        )
 
     def solve(
         self,
@@ -173,7 +183,7 @@ class Evolution:
         step = None if dt is None else _read_step(dt, outputs[-1])
         check_symbols(self._op, u0)
         remedy = "use a narrow pulse of the same area"
-        initial = known(u0, "the initial data")
+        initial = known(self._datum(u0), "the initial data")
         initial = without_deltas(initial, self._rate.edges, DOUBLE, "u0", remedy)
         start = Fun(Expr._of(initial), self.domain)._pieces
         end = float(outputs[-1]) or 1.0

@@ -9,6 +9,7 @@ from typing import Any
 from .._arithmetic import DOUBLE, Array
 from .._compiler.complex_parts import check_counts
 from .._compiler.form import Form
+from .._compiler.guess_option import Guesses, read_guess
 from .._compiler.residuals import flatten, read_equation
 from .._eigen import eigenproblem
 from .._eigen.modes import Modes
@@ -19,6 +20,7 @@ from .._fun.fun import Fun
 from .._limits import whole_number
 from .._paper.basis import Basis
 from .._paper.discretization import Discretization, read_method
+from .._parameters.family import Family
 from .._solvers import driver, free_constant
 from .._spectral.points import PointsOption
 from .._symbolic.applied import applied
@@ -26,7 +28,7 @@ from .._symbolic.convert import check_symbols, known
 from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, is_infinite, read_domain
 from .._symbolic.expr import Equation, Expr
-from .._symbolic.nodes import ZERO, Node, add
+from .._symbolic.nodes import ZERO, Node, add, sub
 from .._symbolic.operators import Operator
 from .._symbolic.sympy_equations import from_dsolve
 from .._types import (
@@ -42,11 +44,11 @@ from .._types import (
 )
 from . import verification
 from .explanation import explain
-from .guess_option import Guesses, read_guess
+from .studies import ScalarStudies
 from .verification import Report, ScipyResult
 
 
-class BVP:
+class BVP(ScalarStudies):
     """A differential equation with its conditions.
 
     Parameters
@@ -78,9 +80,8 @@ class BVP:
         bc: Conditions = (),
         domain: Domain = (-1, 1),
     ) -> None:
-        stated = from_dsolve(op)
-        residual = stated._node if isinstance(stated, Operator) else read_equation(stated)
-        form = Form([residual], tuple(flatten(bc)), read_domain(domain, infinite=True))
+        stated, bc, domain = self._with_values(from_dsolve(op), tuple(flatten(bc)), domain)
+        form = Form([_residual(stated)], bc, read_domain(domain, infinite=True))
         if len(form.orders) > 1 or len(form.numbers) > len(form.eigenvalues):
             names = ", ".join(
                 name or "the operator's own" for name in [*form.orders, *form.numbers]
@@ -94,7 +95,7 @@ class BVP:
         )
         if not self._surplus:
             check_counts(form)
-        self._given, self._op, self._form = op, stated, form
+        self._given, self._op, self._form = op, self._arguments[0], form
 
     def __repr__(self) -> str:
         return self._statement().text()
@@ -109,7 +110,12 @@ class BVP:
         if (isinstance(self._op, Equation) or form.eigenvalues) and not isinstance(forcing, Node):
             forcing = ZERO  # an equation has its own right-hand side
         equation = (left, add(right, forcing) if isinstance(forcing, Node) else forcing)
-        return Statement("BVP", [equation], form.bc, [form.domain], name, form.orders)
+        return Statement("BVP", [equation], self.bc, [self._points], name, form.orders)
+
+    def _family(self, f: Known) -> Family:
+        stated = sub(_residual(self._op), known(self._named(f), "the right-hand side"))
+        check_symbols(self._op, *self._form.bc, f)
+        return Family((stated,), self.bc, self._points, _only_function, True)
 
     def __call__(self, w: Fun) -> Fun:
         """The left side at a function, less the right side if the problem is an equation.
@@ -132,7 +138,11 @@ class BVP:
     @property
     def bc(self) -> tuple[Condition, ...]:
         """The conditions, as given."""
-        return tuple(self._form.bc)
+        return tuple(self._arguments[1])
+
+    @property
+    def _points(self) -> tuple[Node, ...]:
+        return read_domain(self._arguments[2], infinite=True)
 
     @property
     def domain(self) -> tuple[float, ...]:
@@ -199,6 +209,7 @@ class BVP:
         0.367879441171 True
         """
         options = driver.Options.read(self._form, n, points, tol, dps)
+        f, guess = self._datum(f), self._datum(guess)
         form = self._form.forced(known(f, "the right-hand side"))
         check_symbols(self._op, *self._form.bc, f)
         start = read_guess(guess, form)
@@ -244,6 +255,7 @@ class BVP:
         ...
         """
         options = driver.Options.read(self._form, n, points, tol, dps)
+        f, guess = self._datum(f), self._datum(guess)
         forcing, name = known(f, "the right-hand side"), _read_method(method, n)
         form = self._form.forced(forcing)
         solve = partial(
@@ -328,7 +340,7 @@ class BVP:
         >>> L.verify(L.solve(0)).digits > 15
         True
         """
-        function = verification.read_candidate(candidate)
+        function = verification.read_candidate(self._datum(candidate))
         known(function, "the candidate")
         guess = None if self._form.linear else function
         if guess is not None and hasattr(function, "span") and is_infinite(self._form.domain):
@@ -388,9 +400,17 @@ class BVP:
         array([1., 4., 9.])
         """
         check_symbols(self._op, *self._form.bc, mass)
-        form = eigenproblem.with_mass(self._form, mass)
+        form = eigenproblem.with_mass(self._form, self._datum(mass))
         request = eigenproblem.Request(k, sigma, n, dps, which, index)
-        return eigenproblem.eigs(form, request, lambda _, answer: answer.functions[0])
+        return eigenproblem.eigs(form, request, _only_function)
+
+
+def _residual(stated: Any) -> Node:
+    return stated._node if isinstance(stated, Operator) else read_equation(stated)
+
+
+def _only_function(form: Form, answer: driver.Answer) -> Fun:
+    return answer.functions[0]
 
 
 def _read_method(method: Any, n: int | None) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._arithmetic import DOUBLE, Array
 from .._compiler.complex_parts import check_counts
 from .._compiler.form import Form
+from .._compiler.guess_option import Guesses, read_guess
 from .._compiler.residuals import flatten, read_equation
 from .._eigen import eigenproblem
 from .._eigen.modes import Modes
@@ -18,6 +19,7 @@ from .._ends import solving
 from .._errors import ProblemError
 from .._fun.fun import Fun
 from .._limits import MAX_FUNCTIONS
+from .._parameters.family import Family
 from .._solvers import driver
 from .._spectral.points import PointsOption
 from .._symbolic.applied import applied
@@ -26,6 +28,7 @@ from .._symbolic.display import Statement, sides
 from .._symbolic.domain import domain_edges, read_domain
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.handle import Symbolic
+from .._symbolic.nodes import Node
 from .._types import (
     Condition,
     Conditions,
@@ -37,11 +40,11 @@ from .._types import (
     Which,
 )
 from .explanation import explain
-from .guess_option import Guesses, read_guess
 from .solution import Solution, as_solution
+from .studies import SystemStudies
 
 
-class System:
+class System(SystemStudies):
     """Coupled differential equations of any orders, linear or not, as written.
 
     Parameters
@@ -79,8 +82,9 @@ class System:
                 f"{len(self._equations)} equations are past the limit of {MAX_FUNCTIONS}; if they "
                 "discretise a second variable, use Evolution or Elliptic"
             )
-        residuals = [read_equation(equation) for equation in self._equations]
-        self._form = Form(residuals, tuple(flatten(bc)), read_domain(domain, infinite=True))
+        stated, bc, domain = self._with_values(self._equations, tuple(flatten(bc)), domain)
+        residuals = [read_equation(equation) for equation in flatten(stated)]
+        self._form = Form(residuals, bc, read_domain(domain, infinite=True))
         check_counts(self._form)
         check_symbols(*self._equations, *self._form.bc)
 
@@ -93,7 +97,11 @@ class System:
     def _statement(self) -> Statement:
         form, equations = self._form, [sides(equation) for equation in self._equations]
         name = next(iter(form.orders))
-        return Statement("System", equations, form.bc, [form.domain], name, form.orders)
+        return Statement("System", equations, self.bc, [self._points], name, form.orders)
+
+    def _family(self) -> Family:
+        stated = tuple(map(read_equation, self._equations))
+        return Family(stated, self.bc, self._points, as_solution, False)
 
     def __call__(self, values: Mapping[Any, Known]) -> list[Fun]:
         """Each equation's left side less its right, at these values of the unknowns.
@@ -119,7 +127,11 @@ class System:
     @property
     def bc(self) -> tuple[Condition, ...]:
         """The conditions, as given."""
-        return tuple(self._form.bc)
+        return tuple(self._arguments[1])
+
+    @property
+    def _points(self) -> tuple[Node, ...]:
+        return read_domain(self._arguments[2], infinite=True)
 
     @property
     def domain(self) -> tuple[float, ...]:
@@ -157,7 +169,7 @@ class System:
         >>> print(f"{S.solve()[u](1):.12f}")
         0.841470984808
         """
-        form = self._form
+        form, guess = self._form, self._datum(guess)
         options = driver.Options.read(form, n, points, tol, dps)
         return solving.solve(form, options, read_guess(guess, form), partial(as_solution, form))
 
@@ -192,7 +204,7 @@ class System:
                      v' + u = 0
         ...
         """
-        form = self._form
+        form, guess = self._form, self._datum(guess)
         options = driver.Options.read(form, n, points, tol, dps)
         solve = partial(self.solve, guess, n=n, points=points, tol=tol, dps=dps)
         return explain(self._statement(), form, options, read_guess(guess, form), solve)

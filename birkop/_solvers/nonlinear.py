@@ -6,18 +6,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, combine
-from .._compiler.planner import plan
 from .._fun.pieces import merge_edges
-from .._fun.subdivide import Target, subdivide
 from .mesh_refinement import adapt
 from .newton import TRUSTWORTHY, Newton, Stalled
 from .outcome import Outcome
 from .panel_sizes import Resolution
+from .past_folds import past_folds
+from .remeshed import coarsened
 from .starting_points import Guess, starting_states, straight_state
 from .valley import follow_valley
 
@@ -37,13 +35,7 @@ def solve_nonlinear(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess
     ar = resolution.ar
     rough = replace(resolution, ar=ar.shadow, tol=None) if ar.dps else resolution
     base = mesh.rounded(ar)
-    start = base
-    for pieces in guess.values():
-        start = combine(start, merge_edges(base.breaks, pieces.edges, rough.ar), rough.ar)
-    longest = max((pieces.significant.shape[1] for pieces in guess.values()), default=0)
-    first = rough.start(form, start)
-    if start.plain and first.element.size + 8 < longest:
-        first = first.on(start, min(16 * (longest // 16 + 1), rough.largest_size))
+    first = fitting(form, base, rough, guess)
     newton = Newton(rough, base, finest=max(10.0**-rough.digits * 10, 1e-15))
 
     def finish(state: State) -> Outcome:
@@ -55,6 +47,18 @@ def solve_nonlinear(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess
 
     outcome = search(newton, first, guess, finish)
     return in_high_precision(outcome.state, mesh, resolution, newton) if ar.dps else outcome
+
+
+def fitting(form: Form, base: Mesh, resolution: Resolution, guess: Guess) -> Collocation:
+    """A first discretisation, fine enough for the guess."""
+    start, ar = base, resolution.ar
+    for pieces in guess.values():
+        start = combine(start, merge_edges(base.breaks, pieces.edges, ar), ar)
+    longest = max((pieces.significant.shape[1] for pieces in guess.values()), default=0)
+    first = resolution.start(form, start)
+    if start.plain and first.element.size + 8 < longest:
+        first = first.on(start, min(16 * (longest // 16 + 1), resolution.largest_size))
+    return first
 
 
 def search(newton: Newton, first: Collocation, guess: Guess, finish: Finish) -> Outcome:
@@ -80,6 +84,7 @@ def _attempts(newton: Newton, first: Collocation, guess: Guess) -> Iterator[Atte
     if not guess and max(first.form.orders.values()) > 2:
         # A polynomial through the conditions is unlike a boundary layer; a step from a line is not.
         yield partial(newton.converge, straight_state(first), limit=_BOLD_STEPS, bold=True)
+    folds: list[State] = []
     for i, state in enumerate(starting_states(first, guess)):
         yield (
             partial(newton.converge, state, limit=_LATER_STEPS)
@@ -87,7 +92,8 @@ def _attempts(newton: Newton, first: Collocation, guess: Guess) -> Iterator[Atte
             else partial(_first, newton, state)
         )
         if i < 2:
-            yield partial(_continuation, newton, state)
+            yield partial(_continuation, newton, state, folds)
+    yield from (partial(past_folds, newton, state) for state in folds[:1])
 
 
 def _first(newton: Newton, start: State) -> State:
@@ -102,10 +108,11 @@ def _stiffened(state: State, stiffening: float) -> State:
     return State(Collocation(old.form, old.mesh, old.element, stiffening), state.unknowns)
 
 
-def _continuation(newton: Newton, start: State) -> State:
+def _continuation(newton: Newton, start: State, folds: list[State]) -> State:
     """Multiply the highest derivatives by a factor that makes the problem easy, then take it to 1.
 
-    This widens layers and weakens sources, as the viscosity or the load parameter would.
+    This widens layers and weakens sources, as the viscosity or the load parameter would. If it
+    meets a fold, the easy problem's solution is added to `folds`.
     """
     for level in _EASY_LEVELS:
         try:
@@ -114,7 +121,7 @@ def _continuation(newton: Newton, start: State) -> State:
         except Stalled:
             if level == _EASY_LEVELS[-1]:
                 raise
-    ratio, panels = 4.0, len(state.unknowns)
+    ratio, panels, easy = 4.0, len(state.unknowns), state
     for _ in range(_CONTINUATION_STEPS):
         target, before = max(level / ratio, 1.0), newton.steps
         tolerance = _ON_THE_WAY * (target > 1)
@@ -123,6 +130,7 @@ def _continuation(newton: Newton, start: State) -> State:
         except Stalled:
             ratio = min(ratio, level) ** 0.4
             if ratio < _LEAST_RATIO:
+                folds.append(easy)
                 raise
             continue
         if target == 1:
@@ -132,30 +140,9 @@ def _continuation(newton: Newton, start: State) -> State:
             ratio ** (1.6 if newton.steps - before <= _QUICK_STAGE else 1.0), _LARGEST_RATIO
         )
         if newton.resolution and len(state.unknowns) > max(2 * panels, 16):
-            state = _coarsened(state, newton.resolution, newton.base)
+            state = coarsened(state, newton.resolution, newton.base)
             panels = len(state.unknowns)
     raise Stalled("continuation from an easier problem made too little progress", state)
-
-
-def _coarsened(state: State, resolution: Resolution, base: Mesh) -> State:
-    """Drop the panels that a moving layer has left behind."""
-    current, ar = state.collocation, resolution.ar
-    outputs = current.element.first_jet
-    peaks = (
-        np.abs(state.jets_at(current.nodes.ravel())[outputs]).max(axis=1, keepdims=True) + 1e-300
-    )
-    target = Target(
-        lambda points, _: state.jets_at(points)[outputs] / peaks,
-        base.breaks,
-        probes=current.mesh.edges[1:-1],
-        scale=1e-7 / ar.eps,
-    )
-    edges = subdivide(target, base.edges, resolution.size, ar, 45).edges
-    planned = plan(current, state, resolution.size, resolution.digits)
-    mesh = combine(Mesh(edges, base.breaks), planned, ar)
-    return state.moved(
-        resolution.collocate(current.form, mesh, resolution.size, current.stiffening)
-    )
 
 
 def in_high_precision(start: State, base: Mesh, resolution: Resolution, newton: Newton) -> Outcome:

@@ -142,13 +142,13 @@ def _forward(roots: Sequence[Node], mask: int, seed: Callable[[Node], Gradient])
             parts = [found[arg] for arg in node.args]
             found[node] = result = {}
             for key in {key: None for part in parts for key in part}:
-                slope = _chain(node, [part.get(key, ZERO) for part in parts])
+                slope = chain_rule(node, [part.get(key, ZERO) for part in parts])
                 if slope is not ZERO:
                     result[key] = slope
     return [found[root] for root in roots]
 
 
-def _chain(node: Node, slopes: list[Node]) -> Node:
+def chain_rule(node: Node, slopes: list[Node]) -> Node:
     """A node's derivative from those of its arguments."""
     op, args = node.op, node.args
     if op == "add":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import numbers
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from .sources import FunSource, Source
 # What a function for single numbers raises when it is handed an array.
 _NOT_VECTORISED = (TypeError, ValueError, AttributeError, LookupError, ArithmeticError)
 _NOT_VECTORISED += (AssertionError, NotImplementedError)  # type: ignore[assignment]
+sampled = ContextVar("sampled", default=False)  # whether a user's function is running
 
 
 def arity(function: Callable[..., Any]) -> int:
@@ -66,10 +68,14 @@ class CallableSource(Source):
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
         arrays = np.broadcast_arrays(*values)
         flat = [array.ravel() for array in arrays]
-        if isinstance(ar.host, Multi):
-            result = ar.array(self._precisely(ar.host, [ar.host.array(array) for array in flat]))
-        else:
-            result = self._in_double(flat)
+        outside = sampled.set(True)
+        try:
+            if isinstance(ar.host, Multi):
+                result = ar.array(self._precisely(ar.host, [ar.host.array(v) for v in flat]))
+            else:
+                result = self._in_double(flat)
+        finally:
+            sampled.reset(outside)
         return result.reshape(arrays[0].shape)[()]
 
     def _in_double(self, columns: list[Array]) -> Array:

@@ -34,12 +34,14 @@ from .program import Program, constant_value
 from .sources import FunSource
 from .ufuncs import apply_ufunc
 
+_NOT_IN_A_FUN = n.UNKNOWN | n.Y | n.Z | n.T | n.PARAMETER
+
 
 def _binary(
     build: Callable[[Node, Node], Node], reflected: bool = False
 ) -> Callable[[Expr, Known], Any]:
     def method(self: Expr, other: Any) -> Any:
-        if isinstance(other, Fun) and not self._node.flags & (n.UNKNOWN | n.Y | n.Z | n.T):
+        if isinstance(other, Fun) and not self._node.flags & _NOT_IN_A_FUN:
             return NotImplemented  # a Fun with a known function of x is a Fun
         node = to_node(other)
         if node is None:
@@ -125,7 +127,7 @@ class Expr(Symbolic):
             for arg in (*args, *options.values())
             for v in (arg if isinstance(arg, (list, tuple)) else [arg])
         ]
-        constant = all(n.is_constant(v._node) for v in given if isinstance(v, Symbolic))
+        constant = not any(_is_symbolic(v._node) for v in given if isinstance(v, Symbolic))
         if name in array_functions.STRUCTURAL or constant:
             return function._implementation(*args, **options)
         if name not in array_functions.TREES:
@@ -169,7 +171,8 @@ class Expr(Symbolic):
         leaves = [n.VAR[name] for name in names]
         if len(leaves) != len(points) or node.flags & n.VARIABLES & ~sum(v.flags for v in leaves):
             raise ProblemError(f"{self} needs one value for each of its variables")
-        if any(_varies(point) for point in points):
+        at_numbers = all(np.isscalar(point) or isinstance(point, Expr) for point in points)
+        if any(map(_varies, points)) or self._has_parameter and at_numbers:
             inner = [known(point, "an argument", "xyzt") for point in points]
             return Expr._of(_composed(node, leaves, inner))
         if len(points) == 1 and isinstance(points[0], Fun):
@@ -217,13 +220,17 @@ class Expr(Symbolic):
 
     @property
     def _varies(self) -> bool:
-        return not n.is_constant(self._node)
+        return _is_symbolic(self._node)
+
+    @property
+    def _has_parameter(self) -> bool:
+        return bool(self._node.flags & n.PARAMETER)
 
     def _inside(self, fun: Fun) -> Expr:
         return Expr._of(FunSource(fun._pieces)(self._node))
 
     def _value(self, ar: Arithmetic) -> Scalar:
-        if self._varies:
+        if not n.is_constant(self._node):
             raise TypeError(self._not_a_number())
         return constant_value(self._node, ar)
 
@@ -234,6 +241,11 @@ class Expr(Symbolic):
             return NotImplemented
         results = [n.within_limits(result) for result in results]
         return Expr._of(results[0]) if ufunc.nout == 1 else tuple(map(Expr._of, results))
+
+
+def _is_symbolic(node: Node) -> bool:
+    """Whether something would be lost if this were taken for a number."""
+    return bool(node.flags & (n.VARIABLES | n.UNKNOWN | n.PARAMETER))
 
 
 def _varies(point: Any) -> bool:
@@ -264,7 +276,7 @@ def evaluation(node: Node, point: Any, side: str | None) -> Node:
     """The tree of `node` taken at a point."""
     if side not in (None, "left", "right"):
         raise ProblemError(f"side must be 'left', 'right' or None, got {side!r}")
-    if getattr(point, "_varies", False):
+    if isinstance(point, Expr) and not n.is_constant(point._node):
         raise ProblemError(
             f"an unknown can be taken only at a known number, not at {point}: delays, compositions "
             "and unknown points are not supported. For a free end, rescale x by a Constant"

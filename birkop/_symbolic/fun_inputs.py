@@ -99,14 +99,14 @@ class TreeReader:
 
     def constant(self, value: Any, ar: Arithmetic) -> Scalar | None:
         node = to_node(value)
-        if node is None or not n.is_constant(node):
+        if node is None or not n.is_constant(node) or node.flags & n.PARAMETER:
             return None
         check_digits([node], ar)
         return constant_value(node, ar)
 
     def is_function(self, value: Any) -> bool:
         node = to_node(value)
-        return node is not None and not node.flags & (n.UNKNOWN | n.Y | n.Z | n.T)
+        return node is not None and not node.flags & (n.UNKNOWN | n.Y | n.Z | n.T | n.PARAMETER)
 
     def expression(self, function: Any) -> Expr:
         return Expr._of(known(function, "the function"))

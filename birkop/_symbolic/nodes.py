@@ -45,6 +45,7 @@ GROWS, MAY_OVERFLOW = 1 << 13, 1 << 14  # an exponential; and one inside a quoti
 BENT = 1 << 15  # an unknown inside a function or a test, whose derivative may not show it
 POLE = 1 << 16  # a division by a function, so that a bounded function of it may jump
 JUMP = 1 << 17  # a jump functional, which makes a condition one of an interface
+PARAMETER = 1 << 18  # a named number, which counts as a known one
 VARIABLES = X | Y | Z | T | LOOSE
 UNKNOWN = FIELD | CONSTANT | FUNCTIONAL
 EXPONENTIALS = ("exp", "sinh", "cosh")

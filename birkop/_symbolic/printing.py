@@ -228,6 +228,8 @@ class Printer:
 
     def _source(self, node: Node) -> _Parts:
         source, notation = node.value, self.notation
+        if source.flags & n.PARAMETER:
+            return [notation.name(source.name)]
         arguments: _Parts = [_Slot(arg) for arg in node.args]
         if isinstance(source, SpecialFunction):
             slots, given = dict(zip(source.symbols, arguments)), source.expression.args

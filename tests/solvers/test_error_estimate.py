@@ -2,6 +2,7 @@
 
 import generated
 import generated_ends
+import generated_parameters
 import generated_systems
 import pytest
 
@@ -9,7 +10,12 @@ import pytest
 # Toward an infinite end, the estimate adds up the rounding of the many panels out to the last cut.
 @pytest.mark.parametrize(
     "family, count, sharp",
-    [(generated, 96, 0.95), (generated_systems, 64, 0.95), (generated_ends, 45, 0.75)],
+    [
+        (generated, 96, 0.95),
+        (generated_systems, 64, 0.95),
+        (generated_ends, 45, 0.75),
+        (generated_parameters, 24, 0.9),
+    ],
 )
 def test_error_is_never_exceeded_tenfold_and_is_sharp(family, count, sharp):
     results = [family.trial(seed) for seed in range(count)]

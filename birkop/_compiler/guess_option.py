@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
-from .._compiler.form import Form
 from .._errors import ConvergenceError, ProblemError
 from .._fun.approximate import approximate
 from .._fun.extended import Extended
@@ -26,6 +25,7 @@ from .._symbolic.program import constant_value
 from .._types import (
     Known,
 )
+from .form import Form
 
 # By Unknown, Constant or name. The keys are Any because a mapping is invariant in them.
 Guesses: TypeAlias = Mapping[Any, Known]
@@ -75,7 +75,7 @@ def _with_tails(node: n.Node, ends: Array) -> Extended:
 def _fitted(function: Pieces | Extended, ends: Array) -> Pieces | Extended:
     """A function on this domain. Toward an infinite end that it lacks, it stays level."""
     if isinstance(function, Pieces) and np.isfinite(ends).all():
-        return _stretched(function, ends)
+        return _covering(function, ends)
     whole = function if isinstance(function, Extended) else Extended(function, [None, None])
     edges = whole.body.edges[[0, -1]]
     tails = [
@@ -85,12 +85,17 @@ def _fitted(function: Pieces | Extended, ends: Array) -> Pieces | Extended:
     return Extended(whole.body, tails).between(ends)
 
 
-def _stretched(pieces: Pieces, ends: Any) -> Pieces:
+def _covering(pieces: Pieces, ends: Any) -> Pieces:
     """A solution from another domain, as when continuing in its length, mapped onto this one."""
     a, b = pieces.edges[[0, -1]]
     if a <= ends[0] and ends[1] <= b:
         inside = pieces.edges[(pieces.edges > ends[0]) & (pieces.edges < ends[1])]
         return pieces.on(np.concatenate([ends[:1], inside, ends[1:]]))
+    return stretched(pieces, ends)
+
+
+def stretched(pieces: Pieces, ends: Any) -> Pieces:
+    a, b = pieces.edges[[0, -1]]
     edges = ends[0] + (pieces.edges - a) * ((ends[1] - ends[0]) / (b - a))
     edges[-1] = ends[1]
     return Pieces(edges, pieces.coef, DOUBLE)

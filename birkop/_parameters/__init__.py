@@ -1,0 +1,1 @@
+"""Problems with parameters: sweeps, sensitivities, branches and further solutions."""
