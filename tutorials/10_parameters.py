@@ -62,4 +62,5 @@ for p, value, doubt in zip((rate, half), fit.x, spread):
 right.plot(places, data, "k.", label="data")
 solved([3, 1])[1].plot(right, linestyle=":", label="first guess")
 solved(fit.x)[1].plot(right, label="fit").set(title="Two constants from noisy data")
+right.legend()
 plt.show()

@@ -24,10 +24,10 @@ from .._solvers.verdict import promised_error
 from .._symbolic import nodes as n
 from .._symbolic.parameters import read_name, read_value
 from .._symbolic.program import constant_value
-from .branch_points import Crossing
 from .family import Family
 from .following import FIRST_STEP, Route, Stop, Walk, start_of
 from .freeing import Freed, refusal
+from .locating import Crossing
 
 _MARKS = {"fold": ("o", "C3"), "crossing": ("s", "C2")}
 _BETWEEN = 4  # chords of a plot for each step

@@ -27,8 +27,9 @@ from .._solvers.double_lu import DirectSolver
 from .._solvers.newton import Stalled
 from .._solvers.strides import Strides
 from .._solvers.verdict import promised_error
-from .branch_points import Crossing, find_crossing
+from .branch_points import find_crossing
 from .freeing import Freed
+from .locating import Crossing
 
 FIRST_STEP = 0.0093  # of the range, or of the unknowns' sizes; unround, as crossings are not
 _MORE_NODES = 8  # for a second opinion on where a fold is

@@ -53,9 +53,9 @@ class Smoothness:
             Program([node for node in part if node.flags & varying]) for part in (level, scaled)
         )
 
-    def holds(self, inputs: Mapping[Node, Any], shape: tuple[int, int]) -> Array:
+    def holds(self, inputs: Mapping[Node, Any], count: int) -> Array:
         """For each member, given the values of the jets at the nodes."""
-        smooth = np.ones(shape[0], bool)
+        smooth = np.ones(count, bool)
         for program in (self._level, self._scaled):
             for values in program(DOUBLE, inputs):
                 sizes = np.abs(values)

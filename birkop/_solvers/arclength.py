@@ -26,6 +26,7 @@ from .outcome import Outcome
 from .panel_sizes import Resolution
 
 _CORRECTIONS = 9  # Newton steps, remeshing included; needing more is the sign of too long a step
+_GRAINS = 2  # of the pin's rounding; a root is no sharper
 _FINEST = 1e-15  # the relative tail that Newton's method aims at
 
 
@@ -176,27 +177,29 @@ class Arc:
         bend = s * (1 - s) * ((1 - s) * lead - s * trail)
         return State(self.collocation, start + s * s * (3 - 2 * s) * (end - start) + bend)
 
-    def at(self, s: float) -> Point:
-        if s in (0, 1):
-            return self.last if s else self.first
-        point = self.curve.corrected(self.guess(s), self.pin, self.low + s * self.width)[0]
-        return point.along(point.tangent * self.width)
-
     def where(self, vanishing: Callable[[Point], float]) -> tuple[float, Point]:
         """The root of a quantity whose signs differ at the two ends."""
-        seen: dict[float, Point] = {}
 
         def quantity(s: float) -> float:
-            seen[s] = self.at(s)
-            return vanishing(seen[s])
+            if s in (0, 1):
+                return vanishing(self.last if s else self.first)
+            state, solver = self.curve.on_its_mesh(
+                self.guess(s), self.pin, self.low + s * self.width
+            )
+            return vanishing(Point(state, derivative_by_pin(solver) * self.width, self.last.errors))
 
         grain = np.spacing(abs(self.low) + abs(self.width)) / abs(self.width)
-        root = brentq(quantity, 0, 1, xtol=grain, disp=False)
-        return root, seen[root]
+        root = brentq(quantity, 0, 1, xtol=_GRAINS * grain, disp=False)
+        point = self.curve.corrected(self.guess(root), self.pin, self.low + root * self.width)[0]
+        return root, point.along(point.tangent * self.width)
 
     def reaching(self, value: float) -> Point:
         """The point at which the parameter has a value between those at the ends."""
-        return self.where(lambda point: point.value - value)[1]
+        if not self.pin.is_parameter(len(self.last.errors)):
+            return self.where(lambda point: point.value - value)[1]
+        guess = self.guess((value - self.low) / self.width)
+        point = self.curve.corrected(guess, self.pin, value)[0]
+        return point.along(point.tangent * self.width)
 
 
 def require(condition: Any, reason: str, state: State) -> None:
