@@ -67,15 +67,10 @@ class Branch:
     def __init__(self, route: Route, stops: list[Stop], reason: str) -> None:
         self._route, self._stops, self.reason = route, stops, reason
         self._plain = [stop.point for stop in stops if not stop.kind]
-        self.values: Array = np.array([self._value(point.value) for point in self._plain])
+        self.values: Array = np.array([stop.value for stop in stops if not stop.kind])
         self.folds, self.crossings = (
             [self._special(stop) for stop in stops if stop.kind == kind] for kind in _MARKS
         )
-
-    def _value(self, value: float) -> float:
-        """An end of the range is reached to rounding, and is given as it was stated."""
-        near = (v for v in self._route.limits if abs(value - v) <= 64 * np.spacing(abs(v)))
-        return next(near, sorted([value, *self._route.limits])[1])
 
     def _special(self, stop: Stop) -> SpecialPoint:
         point = stop.point
@@ -92,9 +87,8 @@ class Branch:
 
     def _solution(self, point: Point, value: float) -> Any:
         solution = self._route.solution(point, value)
-        size = max(
-            peaks(*point.state)[:-1].max(), peaks(point.state.collocation, point.tangent)[:-1].max()
-        )
+        current, unknowns = point.state
+        size = max(peaks(current, v)[:-1].max() for v in (unknowns, point.tangent))
         if size and solution.error > max(self._route.freed.tol or 0, promised_error(DOUBLE)) * size:
             warn(
                 f"the solution at {value} may be off by {solution.error:.1e}, because it changes "
@@ -129,10 +123,8 @@ class Branch:
         """
         route, found = self._route, []
         value = _real(value, route.freed.name)[1]
-        gaps = np.array([self._value(stop.point.value) for stop in self._stops]) - value
-        gaps[
-            [bool(v.kind) and abs(v.point.value - value) <= v.point.errors[-1] for v in self._stops]
-        ] = 0
+        gaps = np.array([stop.value for stop in self._stops]) - value
+        gaps[np.abs(gaps) <= [v.point.errors[-1] * bool(v.kind) for v in self._stops]] = 0
         for i, stop in enumerate(self._stops):
             if gaps[i] == 0 and stop.kind != "return":
                 found.append(route.solution(stop.point, None if stop.kind else value))
@@ -237,8 +229,10 @@ def follow(
     if not hasattr(span, "__len__") or len(span) != 2:
         raise ProblemError(f"follow takes the range of {name} as (first, last), got {span!r}")
     (first, low), (last, high) = (_real(value, name) for value in span)
-    if low == high or not (until is None or callable(until)):
-        raise ProblemError("follow needs two different values, and a function of two as until")
+    if low == high:
+        raise ProblemError(f"the range of {name} needs two different values, got {span!r}")
+    if not (until is None or callable(until)):
+        raise ProblemError(f"until must be a function of the value and the solution, got {until!r}")
     steps, start = whole_number(steps, "steps", 1), family.plain_form({name: first}, "follow")
     freed = Freed(family, name, start, None if tol is None else float(tolerance(tol)))
     with Task("follow"), np.errstate(all="ignore"):

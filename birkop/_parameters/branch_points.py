@@ -66,7 +66,7 @@ def _require_nothing_between(
     chord = arc.ends[1] - arc.ends[0]
     bend = np.maximum(*(peaks(current, chord - slope) for slope in arc.slopes))
     allowed = _OFF_THE_CUBIC * bend + _SHORT * peaks(current, chord)
-    allowed += _NOISE * (arc.first.errors + arc.last.errors)
+    allowed += _NOISE * (arc.first.errors + arc.last.errors) + arc.blur
     near = peaks(current, solver.rough(residual)) <= allowed * size
     require(near.all(), "the branch has a feature too narrow to follow", state)
 

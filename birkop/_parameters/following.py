@@ -44,6 +44,11 @@ class Stop(NamedTuple):
     pin: Pin
     kind: str = ""
     crossing: Crossing | None = None
+    edge: float | None = None  # the end of the range that it has reached, to rounding
+
+    @property
+    def value(self) -> float:
+        return self.point.value if self.edge is None else self.edge
 
 
 @dataclass
@@ -61,9 +66,8 @@ class Route:
         state, errors = point.state, point.errors
         if value is not None:
             off = errors[-1] + abs(value - point.value)
-            errors = errors + peaks(state.collocation, point.tangent) * (
-                off / abs(point.slope or 1e-300)
-            )
+            speeds = peaks(state.collocation, point.tangent)
+            errors = errors + speeds * (off / abs(point.slope or 1e-300))
         info = driver.describe(state, "continuation", point.iterations)
         functions = [Fun._wrap(v, e, info) for v, e in zip(state.functions(chop=True), errors)]
         answer = driver.Answer(functions, state.numbers()[:-1], lambda: errors[len(functions) : -1])
@@ -79,7 +83,6 @@ class Walk:
     stops: list[Stop]
     origin: Crossing | None = None
     reason: str = ""
-    stalled: bool = False
     closed: bool = False
     _strides: Strides = field(init=False)
 
@@ -92,26 +95,21 @@ class Walk:
             try:
                 self.stops += strides.take(self._examined)
             except Stalled as stalled:
-                self.stalled = True
                 self.reason = f"stalled at {name} = {strides.point.value:.10g}: {stalled.reason}"
         del self._strides
         return self
 
     def _is_over(self) -> bool:
         route, last, strides = self.route, self.stops[-1], self._strides
-        point, name = last.point, route.freed.name
-        if self.stalled:
+        point, name, until = last.point, route.freed.name, route.until
+        if self.reason:
             return True
         if self.closed:
             self.reason = "closed a loop"
-        elif (
-            route.until
-            and not last.kind
-            and route.until(point.value, route.solution(point, point.value))
-        ):
+        elif strides.count and last.edge is not None:
+            self.reason = f"left the range at {name} = {last.edge:.10g}"
+        elif until and not last.kind and until(last.value, route.solution(point, last.value)):
             self.reason = f"until was true at {name} = {point.value:.10g}"
-        elif strides.count and self._edge(point) is not None:
-            self.reason = f"left the range at {name} = {point.value:.10g}"
         elif self._nears_zero(point):
             self.reason = f"came within rounding of {name} = 0"
         elif strides.count >= route.steps:
@@ -140,10 +138,8 @@ class Walk:
         on_crossing = self.stops[-1].kind == "crossing"
         crossing = None if on_crossing else find_crossing(arc, solver, sizes, last)
         slopes = arc.first.slope, arc.last.slope
-        turns = slopes[0] * slopes[1] < 0 and not at_origin
-        turns = (
-            turns and max(map(abs, slopes)) > (arc.first.errors + arc.last.errors)[-1] / _TURNING
-        )
+        noise = (arc.first.errors + arc.last.errors)[-1] / _TURNING
+        turns = slopes[0] * slopes[1] < 0 and max(map(abs, slopes)) > noise and not at_origin
         if crossing is not None:
             level = abs(crossing.point.slope) <= _TURNING * max(map(abs, slopes))
             require(level or not turns, "a fold and a crossing are too close to tell apart", state)
@@ -172,12 +168,11 @@ class Walk:
             if (edge := self._edge(stop.point)) is not None:
                 if abs(stop.point.value - edge) > 4 * stop.point.errors[-1]:
                     if (before.value - edge) * (stop.point.value - edge) > 0:
-                        self.reason = "lies outside the range"
+                        self.reason = "left the range"
                         return []
-                    stop = Stop(
-                        Arc(self.route.curve, stop.pin, before, stop.point).reaching(edge), stop.pin
-                    )
-                return [*stops[:i], stop]
+                    arc = Arc(self.route.curve, stop.pin, before, stop.point)
+                    stop = Stop(arc.reaching(edge), stop.pin)
+                return [*stops[:i], stop._replace(edge=edge)]
             before = stop.point
         return stops
 
@@ -198,4 +193,4 @@ def start_of(route: Route, state: State) -> Stop:
     """The first stop, with its first step. Raises Stalled."""
     first, last = route.limits
     point = route.curve.corrected(state, PARAMETER, first)[0]
-    return Stop(point.along(point.tangent * (FIRST_STEP * (last - first))), PARAMETER)
+    return Stop(point.along(point.tangent * (FIRST_STEP * (last - first))), PARAMETER, edge=first)

@@ -11,7 +11,7 @@ from .._arithmetic import DOUBLE
 from .._compiler.form import Form
 from .._compiler.guess_option import stretched
 from .._compiler.leading import vanishing_points
-from .._compiler.mesh import Mesh, data_mesh
+from .._compiler.mesh import Mesh, combine, data_mesh
 from .._compiler.residuals import read_conditions
 from .._ends import solving
 from .._ends.restatement import Restated, alike, has_special_ends, with_ends
@@ -30,10 +30,21 @@ from .._symbolic.parameters import parameters_in, valued
 from .family import Family, unknown_for
 
 _X = n.VAR["x"]
+_LINEAR = ("add", "mul", "diff")
 
 
 def refusal(what: str, remedy: str) -> ProblemError:
     return ProblemError(f"follow does not take {what}; {remedy}, or use sweep")
+
+
+def _moves_features(form: Form) -> bool:
+    """Whether an unknown number is inside a function of x, rather than just a factor of one."""
+    for node in n.postorder(form.stated + [atom.args[0] for atom in form.integrals]):
+        if node.degree > n.LOW_DEGREE and not node.flags & n.FIELD and node.op not in _LINEAR:
+            inside = node.args[1:] if node.op == "div" else node.args
+            if any(arg.flags & n.CONSTANT for arg in inside):
+                return True
+    return False
 
 
 @dataclass
@@ -57,10 +68,7 @@ class Freed:
                 "smooth it, as with tanh",
             )
         fixed, leaf = data_mesh([form], edges, DOUBLE), unknown_for(self.name)
-        moves = any(
-            v.flags & n.CONSTANT and not v.flags & n.FIELD and v.degree > n.LOW_DEGREE
-            for v in n.postorder(form.stated + [atom.args[0] for atom in form.integrals])
-        )
+        moves = _moves_features(form)
 
         @lru_cache(maxsize=4)
         def base(value: float) -> Mesh:
@@ -70,7 +78,8 @@ class Freed:
                 [substitute(tree, {leaf: n.number(value)}) for tree in part]
                 for part in (form.stated, form.conditions.residuals + form.interfaces)
             )
-            return data_mesh([alike(form, stated, bc, form.domain)], edges, DOUBLE)
+            own = data_mesh([alike(form, stated, bc, form.domain)], edges, DOUBLE)
+            return combine(fixed, own.edges, DOUBLE)  # at this value, some data may vanish
 
         resolution = Resolution(DOUBLE, self.tol, "chebyshev", max(form.orders.values()))
         return Curve(form, resolution, base, self._check)
@@ -158,7 +167,8 @@ class Freed:
         form = state.collocation.form
         tops = [row[top] for top, i in form.matched.items() for row in [form.equations.table[i]]]
         if any(top.flags & n.CONSTANT and top.flags & n.X for top in tops):
-            frozen = self._at(form, n.number(float(state.unknowns[0, -1])))
+            given = {unknown_for(self.name): n.number(float(state.unknowns[0, -1]))}
+            frozen = alike(form, [substitute(v, given) for v in form.stated], [], form.domain)
             inside = vanishing_points(frozen, DOUBLE)
             require(not len(inside), "the leading coefficient vanishes in the domain", state)
 

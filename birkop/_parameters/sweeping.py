@@ -15,7 +15,14 @@ from .._cached import cached_property
 from .._compiler.form import Form
 from .._compiler.guess_option import read_guess
 from .._ends.restatement import has_special_ends
-from .._errors import AccuracyWarning, BirkopError, ProblemError, held_warnings, warn
+from .._errors import (
+    AccuracyWarning,
+    BirkopError,
+    ConvergenceError,
+    ProblemError,
+    held_warnings,
+    warn,
+)
 from .._progress import Task
 from .._solvers import driver
 from .._symbolic import nodes as n
@@ -83,8 +90,14 @@ class Run:
         outside = held_warnings.set(held)
         try:
             values = self._values(i)
-            solution = self.family.solve(values, guess, self.tol, self.dps)
-            if last is not None and not self._is_linear:
+            try:
+                solution = self.family.solve(values, guess, self.tol, self.dps)
+            except ConvergenceError:
+                if last is None or self._has_one_solution:
+                    raise
+                # The neighbour's branch has ended, but there may be another.
+                solution, last = self.family.solve(values, None, self.tol, self.dps), None
+            if last is not None and not self._has_one_solution:
                 old = self._values(last), guess
                 if (better := better_guess(self.family, old, (values, solution))) is not None:
                     held.clear()
@@ -98,13 +111,12 @@ class Run:
         return solution
 
     @cached_property
-    def _is_linear(self) -> bool:
-        """At unround values, since one such as 0 may make a term vanish."""
-        own = self.family.parameters
+    def _has_one_solution(self) -> bool:
+        """Asked at unround values, since one such as 0 may make a term vanish."""
+        values = {name: n.add(self.family.parameters[name], _UNROUND) for name in self.columns}
         try:
-            return self.family.form(
-                {name: n.add(own[name], _UNROUND) for name in self.columns}
-            ).linear
+            form = self.family.form(values)
+            return form.linear or form.start(DOUBLE) is not None
         except BirkopError:
             return False  # which costs only some checks
 
@@ -122,9 +134,7 @@ class Run:
             square = len(form.conditions.residuals) == form.needed - len(names)
             batches = Batches(form, len(names), float(self.tol or 0)) if square else None
         except BirkopError:
-            return (
-                None  # a number may stand where an unknown cannot; each member is then stated anew
-            )
+            return None  # a number may stand where an unknown cannot, so members go one by one
         return batches if batches and batches.least < np.inf and form.numbers == numbers else None
 
 

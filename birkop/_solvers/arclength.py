@@ -27,6 +27,7 @@ from .panel_sizes import Resolution
 
 _CORRECTIONS = 9  # Newton steps, remeshing included; needing more is the sign of too long a step
 _GRAINS = 2  # of the pin's rounding; a root is no sharper
+_BLUR = 4  # times what a change of mesh does to a point: so much may it do to an arc
 _FINEST = 1e-15  # the relative tail that Newton's method aims at
 
 
@@ -166,7 +167,11 @@ class Arc:
         (start, lead), (end, trail) = first.on(self.collocation), last.on(self.collocation)
         self.low, high, *speeds = (pin.of(self.collocation, v) for v in (start, end, lead, trail))
         self.width = high - self.low
-        self.ends = start, end
+        self.ends, self.blur = (start, end), np.zeros(len(last.errors))
+        if start is not first.state.unknowns:  # a singular solution changes on another mesh
+            jets = first.state.jets_at(self.collocation.nodes.ravel())
+            moved = outputs(self.collocation, start) - jets[self.collocation.element.first_jet]
+            self.blur = _BLUR * np.abs(moved).max(axis=1)
         self.slopes = lead * (self.width / speeds[0]), trail * (self.width / speeds[1])
         self.first = first.along(first.tangent * (self.width / speeds[0]))
         self.last = last.along(self.slopes[1])

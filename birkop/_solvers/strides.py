@@ -51,7 +51,7 @@ class Strides:
                 found = examine(arc, solver)
             except Stalled as stalled:
                 cause = cause if stalled.reason == _ROUNDING and attempt else stalled
-                if attempt == _TRIES - 1:
+                if attempt == _TRIES - 1 or stalled.reason == _ROUNDING:
                     raise cause from None
                 start = start.along(start.tangent * _SHRINKING)
                 continue
@@ -66,12 +66,8 @@ class Strides:
         return np.minimum(self.travelled + change, [*2 * sizes[:-1], self.high - self.low]), sizes
 
     def _prepared(self) -> Point:
-        """The point with its next step. Panels that a moving layer has left behind are dropped."""
-        point, curve = self.point, self.curve
-        if len(point.state.unknowns) > max(2 * self.panels, _FEW_PANELS):
-            state = coarsened(point.state, curve.resolution, curve.base(point.value))
-            point = Point(state, point.on(state.collocation)[1], point.errors)
-            self.panels = len(state.unknowns)
+        """The point with its next step."""
+        point = self.point
         excess = abs(point.slope) / (_LONGEST * (self.high - self.low))
         if self.travelled.any():
             scales = np.where(self.travelled, self.travelled, np.inf)
@@ -89,13 +85,19 @@ class Strides:
         else:
             value = pin.of(collocation, unknowns + step)
         require(value != pin.of(collocation, unknowns), _ROUNDING, start.state)
-        end, solver = self.curve.corrected(State(collocation, unknowns + step), pin, value)
+        guess = State(collocation, unknowns + step)
+        crowded = len(unknowns) > max(2 * self.panels, _FEW_PANELS)
+        if crowded:  # with panels that a moving layer has left behind
+            guess = coarsened(guess, self.curve.resolution, self.curve.base(start.value))
+        end, solver = self.curve.corrected(guess, pin, value)
+        if crowded:
+            self.panels = len(end.state.unknowns)
         return Arc(self.curve, pin, start, end), solver
 
     def _judged(self, arc: Arc) -> tuple[Array, float]:
         """How far each unknown has moved, and the bend."""
         collocation, chord, state = arc.collocation, arc.ends[1] - arc.ends[0], arc.last.state
-        noise = _NOISE * (arc.first.errors + arc.last.errors)
+        noise = _NOISE * (arc.first.errors + arc.last.errors) + arc.blur
         change, ahead, behind, slope = (
             peaks(collocation, v)
             for v in (chord, chord - arc.slopes[0], chord - arc.slopes[1], arc.slopes[1])
@@ -105,6 +107,7 @@ class Strides:
         require((known | (behind <= _FIRST_BEND * slope + noise)).all(), sharp, state)
         if not known.any():
             return change, 0.0
+        require(change.any(), _ROUNDING, state)  # or noise could turn the walk round
         scales = self._scales(change, arc.last)[0][known]
         length = (change[known] / scales).max()
         bend = ((np.maximum(ahead, behind) - noise)[known] / scales).max() / (length or np.inf)

@@ -93,6 +93,8 @@ class Parameter(Expr):
 
 
 def read_value(value: Any, name: str) -> Node:
+    if isinstance(value, (str, list, tuple)) or getattr(value, "ndim", 0) > 0:
+        raise ProblemError(f"the value of {name} must be one number, got {type(value).__name__}")
     node = known(value, f"the value of {name}", "")
     if node.flags & n.PARAMETER:
         raise ProblemError(
@@ -199,7 +201,7 @@ class Parametrised:
 
     def _datum(self, datum: Any) -> Any:
         """The same without parameters."""
-        if isinstance(datum, dict):
+        if type(datum) is dict:  # SciPy's results are dicts too
             return {key: self._datum(value) for key, value in datum.items()}
         return valued(self._named(datum)) if isinstance(datum, Symbolic) else datum
 

@@ -12,12 +12,14 @@ from birkop import (
     ProblemError,
     Unknown,
     bounded,
+    dirac,
     dirichlet,
     exp,
     heaviside,
     inf,
     neumann,
     pi,
+    piecewise,
     sin,
     sqrt,
     tanh,
@@ -135,9 +137,41 @@ def test_a_fold_in_other_units(unit):
     assert is_at(L.follow(c, (1, 4)).folds[0], FOLD)
 
 
+@pytest.mark.parametrize(
+    "load, middle",
+    [
+        (dirac(x - 0.5), 1 / 4),
+        (sin(100 * x), (np.sin(50) - np.sin(100) / 2) / 1e4),
+        (exp(-1e4 * (x - 0.37) ** 2), 0.37 / 2 * np.sqrt(np.pi) / 100),
+        (1 / sqrt(x), (1 / 2 - 0.5**1.5) * 4 / 3),
+    ],
+    ids=str,
+)
+def test_a_load_that_grows_from_nothing(load, middle):
+    (w,) = BVP(-(D**2), dirichlet(0), (0, 1)).follow(c, (0, 4), c * load).at(3)
+    assert w(0.5) == pytest.approx(3 * middle, abs=1e-11)
+
+
+def test_a_narrow_load_that_moves():
+    load = exp(-1e4 * (x - c) ** 2)
+    branch = BVP(D, dirichlet(left=0), (0, 1)).follow(c, (0.2, 0.25), load)
+    assert [w(1) for w in branch] == pytest.approx([np.sqrt(np.pi) / 100] * len(branch), 1e-11)
+
+
+def test_the_fold_of_a_hot_spot():
+    L = BVP(u.diff(2) + c * dirac(x - 0.5) * exp(u), dirichlet(0), (0, 1))
+    assert is_at(L.follow(c, (0, 2), until=lambda _, w: w(0.5) > 2).folds[0], 4 / np.e)
+
+
+def test_a_material_that_changes_beside_an_interface():
+    L = BVP(D * piecewise((1, x < 0.5), (c, True)) * D, dirichlet(0, 1), (0, 1))
+    assert L.follow(c, (1, 4)).at(3)[0](0.5) == pytest.approx(3 / 4, abs=1e-12)
+
+
 def test_a_stall_keeps_the_branch():
     branch = BVP(D, dirichlet(left=sqrt(1 - c) ** 3 + c), (0, 1)).follow(c, (0, 2))
     assert "stalled" in branch.reason and 0.999 < branch.values[-1] <= 1
+    assert (np.diff(branch.values) > 0).all()
 
 
 @pytest.mark.parametrize(
