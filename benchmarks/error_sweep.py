@@ -37,7 +37,7 @@ def trial(number):
             alarm(0)
 
 
-def run(count=10_000):
+def run(count=2400):
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(trial, range(count), chunksize=20))
     solved = [(error, estimate) for _, error, estimate in results if estimate is not None]
@@ -51,4 +51,4 @@ def run(count=10_000):
 
 
 if __name__ == "__main__":
-    show(run())
+    show(run(*map(int, sys.argv[1:])))  # an argument sets how many problems

@@ -79,7 +79,7 @@ def _exact(point: Any, ar: Arithmetic) -> Any:
         return ar.array(point if ar.dps else float(Fraction(point)))[()]
     if isinstance(point, (float, int, np.number)) or hasattr(point, "_mpf_"):
         return point
-    value = reader().constant(point, ar)
+    value = reader().constant(point, ar, parameters=True)
     if value is None:
         raise TypeError(f"not a number: {point!r}")
     return value

@@ -27,8 +27,8 @@ class Reader(Protocol):
     def call(self, name: str, argument: Any) -> Any:
         """One of birkop's functions of an expression."""
 
-    def constant(self, value: Any, ar: Arithmetic) -> Scalar | None:
-        """The value of a number or constant expression; None for anything else."""
+    def constant(self, value: Any, ar: Arithmetic, parameters: bool = False) -> Scalar | None:
+        """The value of a number or constant expression, with `parameters` if need be; or None."""
 
     def is_function(self, value: Any) -> bool:
         """Whether `value` is a known function of x, as opposed to an operator or an unknown."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ from .._symbolic.convert import known
 from .._symbolic.deltas import hides_delta
 from .._symbolic.expr import Equation
 from .._symbolic.known_deltas import without_deltas
+from .._symbolic.parameters import valued
 from . import schemes
 from .basis import check_dense, inspect, whole_grid
 from .dual_polynomials import NoBasis
@@ -58,7 +59,16 @@ class Discretization:
     (7, 7) 0.250000000000
     """
 
-    def __init__(self, form: Form, size: Any, points: Any, dps: Any, method: str) -> None:
+    def __init__(
+        self,
+        form: Form,
+        size: Any,
+        points: Any,
+        dps: Any,
+        method: str,
+        datum: Callable[[Any], Any] = valued,
+    ) -> None:
+        self._datum = datum  # gives parameters the problem's values
         self._form, self._method, self._checked = form, method, False
         self._collocation = inspect(form, size, points, dps, dense=method != "birkhoff")
         self._options = driver.Options(int(size), points, None, self._collocation.ar)
@@ -79,7 +89,14 @@ class Discretization:
 
     def __reduce__(self) -> Any:
         options = self._options
-        return Discretization, (self._form, options.n, options.points, options.ar.dps, self._method)
+        return Discretization, (
+            self._form,
+            options.n,
+            options.points,
+            options.ar.dps,
+            self._method,
+            self._datum,
+        )
 
     @cached_property
     def _scheme(self) -> schemes.Scheme | None:
@@ -160,8 +177,9 @@ class Discretization:
         >>> print(f"{S.solve(0, values=[1, 3])(0):.12f}")
         2.000000000000
         """
+        values = None if values is None else self._datum(values)
         form = self._form if values is None else _with_data(self._form, values)
-        forcing = known(f, "the right-hand side")
+        forcing = known(self._datum(f), "the right-hand side")
         form, options, old = form.forced(forcing), self._options, self._collocation
         if self._surplus:
             free_constant.require_compatible(form, options)

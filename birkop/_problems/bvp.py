@@ -290,7 +290,7 @@ class BVP(ScalarStudies):
         >>> print(f"{L.discretize(64).cond():.2f} {L.discretize(64, method='lagrange').cond():.2e}")
         1.91 2.74e+05
         """
-        return Discretization(self._form, n, points, dps, read_method(method))
+        return Discretization(self._form, n, points, dps, read_method(method), self._datum)
 
     def basis(self, n: int, points: PointsOption = "chebyshev", dps: int | None = None) -> Basis:
         """The Birkhoff basis for this order and these conditions.

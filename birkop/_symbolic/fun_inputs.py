@@ -97,9 +97,9 @@ class TreeReader:
     def call(self, name: str, argument: Any) -> Expr:
         return Expr._of(elementary(name, known(argument, "the argument")))
 
-    def constant(self, value: Any, ar: Arithmetic) -> Scalar | None:
+    def constant(self, value: Any, ar: Arithmetic, parameters: bool = False) -> Scalar | None:
         node = to_node(value)
-        if node is None or not n.is_constant(node) or node.flags & n.PARAMETER:
+        if node is None or not n.is_constant(node) or node.flags & n.PARAMETER and not parameters:
             return None
         check_digits([node], ar)
         return constant_value(node, ar)

@@ -203,6 +203,8 @@ class Parametrised:
         """The same without parameters."""
         if type(datum) is dict:  # SciPy's results are dicts too
             return {key: self._datum(value) for key, value in datum.items()}
+        if type(datum) in (list, tuple):
+            return type(datum)(map(self._datum, datum))
         return valued(self._named(datum)) if isinstance(datum, Symbolic) else datum
 
     def subs(self: _P, values: Mapping[Any, Any]) -> _P:

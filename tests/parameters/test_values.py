@@ -76,6 +76,12 @@ def test_the_other_problems_have_subs():
     assert string.eigs(k=1, mass=c)[0][0] == pytest.approx(1 / 8, abs=1e-12)
 
 
+def test_the_papers_system_and_a_funs_points_take_it():
+    scheme = BVP(D**2, dirichlet(0, c), (0, 1)).subs({c: 3}).discretize(8)
+    assert scheme.solve(2 * c, values=[0, c])(0.5) == pytest.approx(3 / 4, abs=1e-13)
+    assert line.restrict(0, c / 2).domain == (0, 0.5)
+
+
 LINE = BVP(D**2, dirichlet(0, c), (0, 1))
 
 
