@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
-# Where work made of many solves, perhaps in another process, gathers its warnings on accuracy.
-held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class BirkopError(Exception):
@@ -124,9 +125,20 @@ class PrecisionWarning(UserWarning):
     __module__ = "birkop"
 
 
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Gather the warnings on accuracy, for work made of many solves, perhaps in another process."""
+    held: list[str] = []
+    outside = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(outside)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
-    if (held := held_warnings.get()) is not None and category is AccuracyWarning:
+    if (held := _held.get()) is not None and category is AccuracyWarning:
         held.append(message)
         return
     level = 1

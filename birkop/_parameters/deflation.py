@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -111,16 +112,13 @@ class _Search:
         state = self._deflated(start)
         if state is None:
             return False
-        doubts: list[str] = []
-        outside = held_warnings.set(doubts)
+        guess, options = as_guess(state), driver.Options(None, "chebyshev", None, DOUBLE)
+        wrap = partial(self.family.wrap, self.stated)
         try:
-            guess, options = as_guess(state), driver.Options(None, "chebyshev", None, DOUBLE)
-            wrap = self.family.wrap
-            solution = solving.solve(self.stated, options, guess, lambda v: wrap(self.stated, v))
+            with held_warnings() as doubts:
+                solution = solving.solve(self.stated, options, guess, wrap)
         except (ConvergenceError, IllPosedError):
             return False  # only the coarse mesh had this one
-        finally:
-            held_warnings.reset(outside)
         return not doubts and self.add(solution)
 
     def _deflated(self, state: State) -> State | None:

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
-
-import numpy as np
 
 from .._arithmetic import DOUBLE
 from .._compiler.form import Form
@@ -67,22 +64,16 @@ class Freed:
                 "a step, kink or delta whose place depends on the unknowns or the parameter",
                 "smooth it, as with tanh",
             )
-        fixed, leaf = data_mesh([form], edges, DOUBLE), unknown_for(self.name)
-        moves = _moves_features(form)
+        fixed, moves = data_mesh([form], edges, DOUBLE), _moves_features(form)
 
-        @lru_cache(maxsize=4)
         def base(value: float) -> Mesh:
-            if not moves or np.isnan(value):
+            if not moves:
                 return fixed
-            stated, bc = (
-                [substitute(tree, {leaf: n.number(value)}) for tree in part]
-                for part in (form.stated, form.conditions.residuals + form.interfaces)
-            )
-            own = data_mesh([alike(form, stated, bc, form.domain)], edges, DOUBLE)
+            own = data_mesh([self._at(form, n.number(value))], edges, DOUBLE)
             return combine(fixed, own.edges, DOUBLE)  # at this value, some data may vanish
 
         resolution = Resolution(DOUBLE, self.tol, "chebyshev", max(form.orders.values()))
-        return Curve(form, resolution, base, self._check)
+        return Curve(form, resolution, base, self._check, moves)
 
     def _form(self, first: Node) -> Form:
         family, start, free = self.family, self.start, {self.name: unknown_for(self.name)}
@@ -165,7 +156,7 @@ class Freed:
         except (IllPosedError, ProblemError) as error:
             raise Stalled(str(error), state) from None
         form = state.collocation.form
-        tops = [row[top] for top, i in form.matched.items() for row in [form.equations.table[i]]]
+        tops = [form.equations.table[i][top] for top, i in form.matched.items()]
         if any(top.flags & n.CONSTANT and top.flags & n.X for top in tops):
             given = {unknown_for(self.name): n.number(float(state.unknowns[0, -1]))}
             frozen = alike(form, [substitute(v, given) for v in form.stated], [], form.domain)

@@ -21,11 +21,8 @@ _SHARES = np.linspace(0.03, 0.97, 12)  # of the domain, where solutions are comp
 
 def better_guess(family: Family, old: tuple[Values, Any], new: tuple[Values, Any]) -> Any:
     """For the new values, the solution on the old one's branch, if the new one is not. Or None."""
-    outside = held_warnings.set([])  # these solves are only guesses
-    try:
+    with held_warnings():  # these solves are only guesses
         return None if _leads_back(family, old, new) else _halved(family, old, new[0], _HALVINGS)
-    finally:
-        held_warnings.reset(outside)
 
 
 def _halved(family: Family, old: tuple[Values, Any], target: Values, depth: int) -> Any:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -86,29 +87,30 @@ class Run:
 
     def _one(self, i: int, guess: Any, last: int | None) -> Any:
         """The solution, or the exception. `guess` is that of member `last`, if there is one."""
-        held: list[str] = []
-        outside = held_warnings.set(held)
         try:
-            values = self._values(i)
-            try:
-                solution = self.family.solve(values, guess, self.tol, self.dps)
-            except ConvergenceError:
-                if last is None or self._has_one_solution:
-                    raise
-                # The neighbour's branch has ended, but there may be another.
-                solution, last = self.family.solve(values, None, self.tol, self.dps), None
-            if last is not None and not self._has_one_solution:
-                old = self._values(last), guess
-                if (better := better_guess(self.family, old, (values, solution))) is not None:
-                    held.clear()
-                    solution = self.family.solve(values, better, self.tol, self.dps)
+            with held_warnings() as held:
+                solution = self._from_its_neighbour(self._values(i), guess, last, held)
         except BirkopError as error:
             error.__context__ = None  # frames would keep the matrices alive
             return error.with_traceback(None)
-        finally:
-            held_warnings.reset(outside)
         self.doubts += [(i, message) for message in held[:1]]
         return solution
+
+    def _from_its_neighbour(
+        self, values: Values, guess: Any, last: int | None, held: list[str]
+    ) -> Any:
+        solve = partial(self.family.solve, values, tol=self.tol, dps=self.dps)
+        if last is None or self._has_one_solution:
+            return solve(guess)
+        try:
+            solution = solve(guess)
+        except ConvergenceError:
+            return solve(None)  # the neighbour's branch has ended, but there may be another
+        better = better_guess(self.family, (self._values(last), guess), (values, solution))
+        if better is None:
+            return solution
+        held.clear()
+        return solve(better)
 
     @cached_property
     def _has_one_solution(self) -> bool:

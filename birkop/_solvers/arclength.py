@@ -116,6 +116,7 @@ class Curve:
     resolution: Resolution
     base: Callable[[float], Mesh]
     check: Callable[[Outcome], Any] = lambda outcome: None
+    base_moves: bool = False
 
     def pinned(self, guess: State, pin: Pin, value: float) -> State:
         old = guess.collocation
@@ -127,7 +128,7 @@ class Curve:
         """The solution where the pin has this value, with the derivative by it. Raises Stalled."""
         state, base = self.pinned(guess, pin, value), self.base(float(guess.unknowns[0, -1]))
         old = state.collocation
-        if not base.plain and (old.mesh.plain or base is not self.base(np.nan)):
+        if not base.plain and (old.mesh.plain or self.base_moves):
             mesh = combine(base, old.mesh.edges, old.ar)
             state = state.moved(self.resolution.collocate(old.form, mesh, self.resolution.size))
         newton = Newton(
