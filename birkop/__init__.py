@@ -21,6 +21,7 @@ from ._errors import (
     PrecisionError,
     PrecisionWarning,
     ProblemError,
+    ProofError,
 )
 from ._evolution.evolution import Evolution
 from ._fun.fun import Fun, load
@@ -74,6 +75,7 @@ __all__ = [
     "PrecisionError",
     "PrecisionWarning",
     "ProblemError",
+    "ProofError",
     "System",
     "Unknown",
     "arctan",

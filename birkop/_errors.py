@@ -94,6 +94,22 @@ class PrecisionError(BirkopError):
     __module__ = "birkop"
 
 
+class ProofError(BirkopError):
+    """No proof was found. This claims nothing: a solution may exist all the same.
+
+    Examples
+    --------
+    >>> import math
+    >>> from birkop import BVP, D, dirichlet
+    >>> L = BVP(D**2, bc=dirichlet(0, 0))
+    >>> L.prove(L.solve(math.exp), math.exp)
+    Traceback (most recent call last):
+    birkop.ProofError: ...
+    """
+
+    __module__ = "birkop"
+
+
 class AccuracyWarning(UserWarning):
     """A result has fewer than half the digits, or misses the given `tol`.
 

@@ -15,18 +15,20 @@ from .._eigen import eigenproblem
 from .._eigen.modes import Modes
 from .._ends import solving
 from .._ends.restatement import has_surplus
-from .._errors import ProblemError
+from .._errors import ProblemError, ProofError
 from .._fun.fun import Fun
 from .._limits import whole_number
 from .._paper.basis import Basis
 from .._paper.discretization import Discretization, read_method
 from .._parameters.family import Family
+from .._proof import proving
+from .._proof.proof import Proof
 from .._solvers import driver, free_constant
 from .._spectral.points import PointsOption
 from .._symbolic.applied import applied
 from .._symbolic.convert import check_symbols, known
 from .._symbolic.display import Statement, sides
-from .._symbolic.domain import domain_edges, is_infinite, read_domain
+from .._symbolic.domain import domain_edges, read_domain
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.nodes import ZERO, Node, add, sub
 from .._symbolic.operators import Operator
@@ -342,11 +344,46 @@ class BVP(ScalarStudies):
         """
         function = verification.read_candidate(self._datum(candidate))
         known(function, "the candidate")
-        guess = None if self._form.linear else function
-        if guess is not None and hasattr(function, "span") and is_infinite(self._form.domain):
-            guess = Fun(function, function.span)
+        guess = verification.as_guess(dict.fromkeys(self._form.orders, function), self._form)
         dps = whole_number(dps, "dps", 1)
         return verification.compare(function, self.solve(f, dps=dps, guess=guess))
+
+    def prove(self, candidate: Fun, f: Known = 0) -> Proof:
+        """Prove that a solution exists, and bound its distance from a candidate, rounding included.
+
+        Parameters
+        ----------
+        candidate : Fun
+            From any source, at any precision. On a nonlinear problem it selects the solution.
+        f : function
+            The right-hand side.
+
+        Returns
+        -------
+        Proof
+            With `radius`, `lower`, `enclose` and `unique`.
+
+        Raises
+        ------
+        ProofError
+            If no proof is found, as for a callable, a singular or infinite end, or a problem that
+            is too stiff. A solution may exist all the same.
+
+        Examples
+        --------
+        >>> from birkop import BVP, D, dirichlet, x
+        >>> L = BVP(D**2 - x*D - 1, bc=dirichlet(1, 1))
+        >>> L.prove(L.solve()).radius < 1e-14
+        True
+        """
+        if self._surplus:
+            raise ProofError(
+                "with one condition more than the order, a solution exists only if the data "
+                "balance exactly, which no enclosure can show. Add a Constant to the equation, in "
+                "a System, and the proof bounds that too"
+            )
+        form = self._form.forced(known(self._datum(f), "the right-hand side"))
+        return proving.prove(form, dict.fromkeys(form.orders, candidate), True)
 
     def eigs(
         self,

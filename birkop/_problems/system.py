@@ -18,8 +18,10 @@ from .._eigen.modes import Modes
 from .._ends import solving
 from .._errors import ProblemError
 from .._fun.fun import Fun
-from .._limits import MAX_FUNCTIONS
+from .._limits import MAX_FUNCTIONS, whole_number
 from .._parameters.family import Family
+from .._proof import proving
+from .._proof.proof import Proof
 from .._solvers import driver
 from .._spectral.points import PointsOption
 from .._symbolic.applied import applied
@@ -39,9 +41,11 @@ from .._types import (
     SympyObject,
     Which,
 )
+from . import verification
 from .explanation import explain
 from .solution import Solution, as_solution
 from .studies import SystemStudies
+from .verification import ScipyResult, SystemReport
 
 
 class System(SystemStudies):
@@ -208,6 +212,59 @@ class System(SystemStudies):
         options = driver.Options.read(form, n, points, tol, dps)
         solve = partial(self.solve, guess, n=n, points=points, tol=tol, dps=dps)
         return explain(self._statement(), form, options, read_guess(guess, form), solve)
+
+    def verify(self, candidate: Guesses | ScipyResult, dps: int = 40) -> SystemReport:
+        """Measure a candidate against a high-precision solution. See `BVP.verify`.
+
+        Parameters
+        ----------
+        candidate : mapping
+            From any of the unknowns to a Fun, an expression, a callable or a number. A solution
+            will do, and so will the result of `scipy.integrate.solve_bvp`, whose rows are taken in
+            the order of the equations: each one's unknown, and its derivatives below the order.
+        dps : int
+            The digits of the reference.
+
+        Returns
+        -------
+        Report
+            That of the largest error. `report[u]` is one unknown's, and `reference` a solution.
+
+        Examples
+        --------
+        >>> from birkop import System, Unknown, cos, x
+        >>> u, v = Unknown("u"), Unknown("v")
+        >>> S = System([u.diff() == v, v.diff() == -u], [u(0) == 0, v(0) == 1], domain=(0, 0.1))
+        >>> print(f"{S.verify({u: x, v: cos(x)}).error:.3e}")
+        1.666e-04
+        """
+        given = verification.read_candidates(self._datum(candidate), self._form)
+        guess = verification.as_guess(given, self._form)
+        reference = self.solve(guess, dps=whole_number(dps, "dps", 1))
+        return verification.compare_all(given, reference)
+
+    def prove(self, candidate: Mapping[Any, Any]) -> Proof:
+        """Prove that a solution exists near a candidate. See `BVP.prove`.
+
+        Parameters
+        ----------
+        candidate : mapping
+            A solution; or a Fun for each `Unknown` and a number for each `Constant`.
+
+        Returns
+        -------
+        Proof
+            `radii` has each unknown's bound, and `enclose` takes the unknown first.
+
+        Examples
+        --------
+        >>> from birkop import Constant, System, Unknown, x
+        >>> u, p = Unknown("u"), Constant("p")
+        >>> S = System(u.diff(2) + p*u, [u(0) == 0, u(1) == 0, u.diff()(0) == 1], domain=(0, 1))
+        >>> S.prove(S.solve({u: x*(1 - x), p: 9})).enclose(p)
+        (9.869604401089358, 9.86960440108936)
+        """
+        return proving.prove(self._form, candidate, False)
 
     def eigs(
         self,

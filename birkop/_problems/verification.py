@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array
+from .._compiler.form import Form
 from .._errors import ProblemError
 from .._fun import algebra
 from .._fun.extended import Extended
@@ -23,11 +24,13 @@ from .._solvers.verdict import brief
 from .._spectral.grid import gauss_grid, map_nodes
 from .._symbolic import nodes as n
 from .._symbolic.convert import known
+from .._symbolic.domain import is_infinite
 from .._symbolic.features import describe, sampler
 from .._symbolic.known_deltas import without_deltas
 from .._symbolic.landmarks import past_landmarks
 from .._symbolic.nodes import Node
 from .._symbolic.program import check_digits
+from .solution import Solution
 
 _EVEN_SAMPLES = 4000
 _FAR_STEPS = 2.0 ** np.arange(-6, 100, 0.25)  # past a solution's last piece, over its length
@@ -78,19 +81,98 @@ class Report:
         )
 
 
-def read_candidate(candidate: Any) -> Any:
+@dataclass(frozen=True, repr=False)
+class SystemReport:
+    """What `System.verify` found: `error`, `at` and `digits` as in a `Report`, and each unknown's.
+
+    `error` and `at` are those of the largest error, and `digits` are the fewest.
+
+    Examples
+    --------
+    >>> from birkop import System, Unknown, x
+    >>> u, v = Unknown("u"), Unknown("v")
+    >>> S = System([u.diff() == v, v.diff() == 0], bc=[u(0) == 0, u(1) == 2])
+    >>> print(f"{S.verify({u: 2*x, v: 2.002})[v].digits:.1f}")
+    3.0
+    """
+
+    error: Any
+    at: float
+    digits: float
+    reference: Solution
+    _reports: dict[str, Report]
+
+    def __getitem__(self, unknown: Any) -> Report:
+        return self._reports[getattr(unknown, "name", unknown)]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {report}" for name, report in self._reports.items())
+
+
+def read_candidates(candidate: Any, form: Form) -> dict[str, Any]:
+    """Those for a system's unknowns, by name."""
+    if callable(getattr(candidate, "sol", None)):
+        return _from_scipy(candidate, form)
+    names = [*form.orders, *form.numbers]
+    named: dict[Any, Any] = {}
+    if isinstance(candidate, Mapping):
+        named = {getattr(key, "name", key): read_candidate(v) for key, v in candidate.items()}
+    if not named or not named.keys() <= set(names):
+        raise ProblemError(
+            f"the candidate must map some of {', '.join(names)} to functions or numbers, as in "
+            f"{{{names[0]}: w}}"
+        )
+    for name, value in named.items():
+        known(value, f"the candidate for {name}", "x" * (name in form.orders))
+    return named
+
+
+def _from_scipy(result: Any, form: Form) -> dict[str, Any]:
+    tops = sorted(form.matched, key=lambda top: form.matched[top])
+    rows = np.cumsum([0, *(top.order for top in tops)])
+    numbers = np.ravel(result.p).tolist() if getattr(result, "p", None) is not None else []
+    fits = rows[-1] == len(result.y) and len(numbers) == len(form.numbers) <= 1
+    if not (fits and all(top.order for top in tops)):
+        raise ProblemError(
+            "it is unclear which of SciPy's rows and parameters is which unknown; say so, as in "
+            "{u: lambda s: result.sol(s)[0], p: result.p[0]}"
+        )
+    functions = {top.value[0]: read_candidate(result, row) for top, row in zip(tops, rows)}
+    return functions | dict(zip(form.numbers, numbers))
+
+
+def as_guess(candidates: dict[str, Any], form: Form) -> dict[str, Any] | None:
+    """What selects the solution of a nonlinear problem."""
+    if form.linear:
+        return None
+    short = is_infinite(form.domain)
+    return {
+        name: Fun(value, value.span) if short and hasattr(value, "span") else value
+        for name, value in candidates.items()
+    }
+
+
+def compare_all(candidates: dict[str, Any], reference: Solution) -> SystemReport:
+    funs = reference._functions | reference._constants
+    reports = {name: compare(value, funs[name]) for name, value in candidates.items()}
+    worst = max(reports.values(), key=lambda report: report.error)
+    digits = min(report.digits for report in reports.values())
+    return SystemReport(worst.error, worst.at, digits, reference, reports)
+
+
+def read_candidate(candidate: Any, row: int = 0) -> Any:
     """Take the unknown out of SciPy's result, whose other rows are its derivatives."""
     if callable(getattr(candidate, "sol", None)):
         candidate = candidate.sol
     if type(candidate).__module__.startswith("scipy") and callable(candidate):
         interpolant = candidate
 
-        def first_row(s: Array) -> Array:
-            return np.asarray(interpolant(s)).reshape(-1, *np.shape(s))[0]
+        def one_row(s: Array) -> Array:
+            return np.asarray(interpolant(s)).reshape(-1, *np.shape(s))[row]
 
         if np.ndim(knots := getattr(interpolant, "x", 0)) == 1:
-            vars(first_row)["span"] = np.sort(np.asarray(knots)[[0, -1]])
-        return first_row
+            vars(one_row)["span"] = np.sort(np.asarray(knots)[[0, -1]])
+        return one_row
     return candidate
 
 

@@ -47,6 +47,7 @@ class FunSource(Source):
         self.pieces, self.name = pieces, name
         self.flags = n.ROUGH * (len(pieces) > 1) | n.COMPLEX * pieces.is_complex
         self._derivative: FunSource | None = None
+        self.origin = pieces, 0  # the series, and the derivative of it, that `pieces` rounds
 
     def check_digits(self, ar: Arithmetic) -> None:
         have = self.pieces.ar.dps
@@ -71,6 +72,7 @@ class FunSource(Source):
     def partial(self, index: int, args: Sequence[Node]) -> Node:
         if self._derivative is None:
             self._derivative = FunSource(self.pieces.derivative(), self.name + "'")
+            self._derivative.origin = self.origin[0], self.origin[1] + 1
         return self._derivative(*args)
 
 

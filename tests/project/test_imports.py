@@ -9,7 +9,7 @@ from pathlib import Path
 import birkop
 
 FOUNDATIONS = ["_arithmetic", "_spectral", "_fun", "_symbolic", "_compiler", "_solvers", "_ends"]
-CAPABILITIES = {"_paper", "_eigen", "_parameters", "_evolution", "_boxes"}
+CAPABILITIES = {"_paper", "_eigen", "_parameters", "_evolution", "_boxes", "_proof"}
 LEVELS = [*({name} for name in FOUNDATIONS), CAPABILITIES, {"_problems"}, {"__init__"}]
 ROOT = Path(birkop.__file__).parent
 MODULES = {
