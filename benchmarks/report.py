@@ -19,6 +19,7 @@ SCRIPTS = [
     "nonlinear",
     "eigenvalues",
     "parameters",
+    "proofs",
     "evolution",
     "boxes",
 ]

@@ -29,7 +29,7 @@ from .._symbolic.features import describe, sampler
 from .._symbolic.known_deltas import without_deltas
 from .._symbolic.landmarks import past_landmarks
 from .._symbolic.nodes import Node
-from .._symbolic.program import check_digits
+from .._symbolic.program import check_digits, constant_value
 from .solution import Solution
 
 _EVEN_SAMPLES = 4000
@@ -154,7 +154,14 @@ def as_guess(candidates: dict[str, Any], form: Form) -> dict[str, Any] | None:
 
 def compare_all(candidates: dict[str, Any], reference: Solution) -> SystemReport:
     funs = reference._functions | reference._constants
-    reports = {name: compare(value, funs[name]) for name, value in candidates.items()}
+    reports = {}
+    for name, value in candidates.items():
+        if name in reference._constants:  # a float here is a result, and so its binary value
+            pieces = funs[name]._pieces
+            computed = isinstance(value, (float, complex))
+            number = value if computed else constant_value(known(value, name, ""), pieces.ar)
+            value = Fun._wrap(pieces.with_coef(pieces.ar.array([[number]])))
+        reports[name] = compare(value, funs[name])
     worst = max(reports.values(), key=lambda report: report.error)
     digits = min(report.digits for report in reports.values())
     return SystemReport(worst.error, worst.at, digits, reference, reports)
