@@ -17,7 +17,7 @@ from .._symbolic.nodes import Node
 from .._symbolic.program import Program
 from .form import Form
 
-_PARTS = (" (real part)", " (imaginary part)")
+PARTS = (" (real part)", " (imaginary part)")
 _SAMPLES = 8  # at which callables show whether they are complex
 
 
@@ -43,7 +43,7 @@ def check_counts(form: Form) -> None:
 
 
 def needs_parts(form: Form, guess: Mapping[str, Pieces]) -> bool:
-    if form.linear or not is_not_analytic(form) or next(iter(form.orders)).endswith(_PARTS):
+    if form.linear or not is_not_analytic(form) or next(iter(form.orders)).endswith(PARTS):
         return False
     if len(form.conditions.residuals) != form.needed or any(g.is_complex for g in guess.values()):
         return True
@@ -66,13 +66,13 @@ def in_parts(form: Form) -> Form:
             f"{len(bc)}. One that holds only abs, real or imag counts once, and any other twice; a "
             "condition such as u(0).imag == 0 fixes a free phase"
         )
-    numbers = [name + part for name in form.numbers for part in _PARTS]
+    numbers = [name + part for name in form.numbers for part in PARTS]
     return Form(
         stated,
         bc + _split(form.interfaces),
         form.domain,
         numbers=numbers,
-        names=[name + part for name in form.orders for part in _PARTS],
+        names=[name + part for name in form.orders for part in PARTS],
     )
 
 
@@ -80,7 +80,7 @@ def guess_in_parts(guess: Mapping[str, Pieces]) -> dict[str, Pieces]:
     return {
         name + part: pieces.with_coef(np.array(take(pieces.coef)))
         for name, pieces in guess.items()
-        for part, take in zip(_PARTS, (np.real, np.imag))
+        for part, take in zip(PARTS, (np.real, np.imag))
     }
 
 
@@ -94,7 +94,7 @@ def _split(trees: list[Node]) -> list[Node]:
                 n.jet(name + part, node.value[1])
                 if node.op == "jet"
                 else n.make("const", (), name + part)
-                for part in _PARTS
+                for part in PARTS
             )
             return n.add(real, n.mul(n.number(1j), imag))
         if node.op in ("at", "integral"):

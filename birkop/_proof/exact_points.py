@@ -16,7 +16,7 @@ from .._symbolic.nodes import Node
 from .._symbolic.printing import text
 from .sketch import Sketch
 from .trusted.balls import Ball, NotEnclosed, Precision
-from .trusted.exact import X, is_zero, vanishes_at, zero_between
+from .trusted.exact import X, Zero, is_zero, vanishes_at
 from .trusted.first_order import equations_of, too_close
 from .trusted.panels import for_edges
 from .trusted.smooth_trees import Smoothing
@@ -106,6 +106,8 @@ def _bracketed(g: Node, root: float, length: float, precision: Precision) -> Nod
             step = values(n.div(g, differentiate(g))).middle
             place = (values(X) - step).middle.limits()[0][0]
     except NotEnclosed:
-        raise ProofError(f"{text(g)} has a multiple zero near x = {root:.6g}") from None
+        raise ProofError(
+            f"{text(g)} has a multiple zero, or two very close ones, near x = {root:.6g}"
+        ) from None
     width = Fraction(max(abs(root), length)) / 2**bits
-    return zero_between(g, place - width, place + width)
+    return Zero(g, place - width, place + width)()

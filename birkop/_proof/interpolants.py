@@ -17,6 +17,7 @@ _NOISE = 2.0**-51  # of the largest coefficient, which is what a transform leave
 _NODES = 64
 _UNRESOLVED = 1e-9  # a guess this poor would need many terms of a series to mend
 _GOOD_ENOUGH = 2.0**-40  # for a guess; noise in it would lengthen every series that follows
+_AT_THE_CUT, _ACROSS_THE_CUT = 3.14159, 6.0  # an angle; and a step in it from node to node
 _TOUCHES = 2.0**-46  # of a panel's largest value; a smaller one is zero for all that floats show
 
 
@@ -64,4 +65,8 @@ def guess_logarithm(s: Ball) -> Ball:
     values, magnitude = _samples(s)
     if not s.is_complex and (negative := values[:, 0] < 0).any():
         raise NotEnclosed(negative, "its argument is negative", hopeless=True)
+    angles = np.angle(values)
+    on_cut = np.abs(angles).max(axis=1) > _AT_THE_CUT
+    if (on_cut := on_cut | (np.abs(np.diff(angles)) > _ACROSS_THE_CUT).any(axis=1)).any():
+        raise NotEnclosed(on_cut, "its argument is at the branch cut", hopeless=True)
     return _interpolant(np.log(values) + magnitude.astype(float) * math.log(2), s.precision)

@@ -28,6 +28,13 @@ from .trusted.certificate import Certificate
 _SHOWN_DIGITS = 3
 
 
+class _ByName(dict[str, Any]):
+    """An unknown itself will do as a key."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(getattr(key, "name", key))
+
+
 class Proof:
     """A theorem: the problem has a solution, and it lies within `radius` of the candidate.
 
@@ -53,7 +60,7 @@ class Proof:
     def radii(self) -> dict[str, Any]:
         """That bound for each unknown, by name: an mpmath number if the candidate has `dps`."""
         distances = self._found.distances.items()
-        return {name or "u": _rounded(found.upper, 1, self._ar, 53) for name, found in distances}
+        return _ByName({name or "u": _rounded(v.upper, 1, self._ar, 53) for name, v in distances})
 
     @property
     def lower(self) -> Any:
@@ -118,7 +125,9 @@ class Proof:
             if isinstance(point, str):
                 return [n.number(Fraction(point))]
             if isinstance(point, (float, np.floating)):
-                return [n.number(Fraction(v)) for v in (float(point), repr(float(point)))]
+                return [
+                    n.number(Fraction(v)) for v in (Fraction(*point.as_integer_ratio()), str(point))
+                ]
         except (ValueError, OverflowError):
             raise ProblemError(f"expected a finite real point, got {point!r}") from None
         node = valued(known(point, "the point", ""))

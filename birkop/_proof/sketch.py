@@ -31,15 +31,11 @@ def solved(form: Form, guess: Mapping[str, Pieces]) -> list[Pieces]:
             answer = solving.solve(form, options, guess, lambda answer: answer)
     except (ConvergenceError, IllPosedError, ProblemError) as error:
         cause = str(error).partition(". The last iterate")[0].partition(". What was reached")[0]
+        cause = cause.partition(". Otherwise give")[0].partition(". If it is only ill")[0]
         raise ProofError(f"no isolated solution was found from the candidate: {cause}") from error
     functions = [fun._pieces for fun in answer.functions]
     ends = functions[0].edges[[0, -1]]
     return functions + [Pieces(ends, np.array([[value]]), DOUBLE) for value in answer.numbers]
-
-
-def place(point: Node) -> float:
-    """An exact point, about."""
-    return float(point.value[1] if point.op == "zero" else constant_value(point, DOUBLE))
 
 
 class Sketch:
@@ -54,7 +50,7 @@ class Sketch:
     """
 
     def __init__(self, form: Form, unknowns: Sequence[Pieces]) -> None:
-        self.place = cache(place)
+        self.place = cache(lambda point: float(constant_value(point, DOUBLE)))
         self.edges = np.unique(np.concatenate([pieces.edges for pieces in unknowns]))
         named = dict(zip([*form.orders, *form.numbers], unknowns))
         self.series = {

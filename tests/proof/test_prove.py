@@ -22,6 +22,7 @@ from birkop import (
     ProofError,
     System,
     Unknown,
+    arctan,
     bounded,
     clamped,
     cos,
@@ -242,12 +243,35 @@ def test_a_jump_in_the_wrong_place_counts():
     assert proof.enclose("0.3")[0] <= 0 and proof.enclose("0.3")[1] >= 1
 
 
+def test_a_flaw_beside_an_exact_jump_counts():
+    flawed = Fun(heaviside(x) + 999 * (heaviside(x) - heaviside(x - 2e-15)), (-1, 0, 2e-15, 1))
+    assert BVP(D, [initial(0), jump(0) == 1]).prove(flawed).radius >= 999
+
+
+def test_one_point_that_floats_take_for_two_is_refused():
+    bc = [dirichlet(0), jump(0.3)(u) == 1, jump(Parameter("a", 10.3) - 10)(u.diff()) == 1]
+    with pytest.raises(ProofError, match="write them alike"):
+        BVP(u.diff(2), bc, (0, 1)).prove(0)
+
+
+def test_a_derivative_does_not_hide_a_branch_cut():
+    with pytest.raises(ProofError):
+        BVP(u.diff(2) - D(arctan(x + 2j).real) - 1, dirichlet(0), (-1, 1.5)).prove(0)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.longdouble])
+def test_other_floats_as_points(kind):
+    problem, point = BVP(D, initial(-1), (0, 1)), kind(1) / kind(3)
+    low, high = problem.prove(problem.solve(3), 3).enclose(point)
+    assert low <= 3 * Fraction(*point.as_integer_ratio()) - 1 <= high
+
+
 def test_a_complex_eigenpair():
     problem = System(u.diff(2) + 1j * p * u, [u(0) == 0, u(pi) == 0, u.diff()(0) == 1], (0, pi))
     proof = problem.prove(problem.solve({u: sin(x), p: -1j}))
     low, high = proof.enclose(p)
     assert low.real <= 0 <= high.real and low.imag <= -1 <= high.imag and abs(high - low) < 1e-15
-    assert set(proof.radii) == {"u", "p"} and proof.radius == max(proof.radii.values()) < 1e-13
+    assert set(proof.radii) == {"u", "p"} and proof.radii[p] <= proof.radius < 1e-13
 
 
 def test_parameters_have_their_values():
@@ -296,6 +320,8 @@ def test_a_proof_prints_outward_and_pickles():
         (BVP(D**2, [neumann(0), integral() == 0], (0, 1)), 0, "Constant"),
         (BVP(D**2 + Eigenvalue("lam"), dirichlet(0), (0, 1)), 0, "eigenpair"),
         (BVP(u.diff(2) == abs(u), dirichlet(-1, 1), (0, 1)), 0, "change sign"),
+        (BVP(D, initial(0), (0, 1)), heaviside(1e-16 - (x - 0.3) ** 2), "zero"),
+        (BVP(D, initial(0), (0, 1)), sqrt(x - 2 + 0j), "branch cut"),
         (BVP(D, u(0.1 + 0.2) == 0, (0, 1)), heaviside(x - 0.3), "write them alike"),
     ],
 )

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..interpolants import guess_logarithm, guess_reciprocal
-from .balls import Ball, NotEnclosed, Precision, chosen, twice_product
+from .balls import Ball, NotEnclosed, Precision, chosen, require, twice_product
 
 _BELOW_PI = Fraction(314159, 100000)
 _UNDERFLOW = 750  # exp of less than minus this is beyond the floats
@@ -69,7 +69,7 @@ def log(s: Ball) -> Ball:
     """With s exp(-q) = 1 + d, q + log(1 + d) is a logarithm of s, and the principal one if it is
     within pi of the real axis. A real s has a real q, and so is shown to be positive."""
     q = guess_logarithm(s).middle
-    assert s.is_complex or not q.is_complex
+    require(s.is_complex or not q.is_complex, "a real logarithm")
     d = s * exp(-q) - 1
     result = d * _series(d, lambda k: Fraction((-1) ** k, k + 1)) + q
     inside = ((result.imag + _BELOW_PI).sign() > 0) & ((result.imag - _BELOW_PI).sign() < 0)
@@ -156,7 +156,7 @@ def compose(series: Ball, t: Ball) -> Ball:
     |t| <= 1 + 1/(2 n**2), then |T_k(t)| <= cosh(1) < 2 and |T_k'(t)| < 2 k**2. Beyond [-1, 1] the
     result holds the members that differ from the series in their coefficients up to degree n.
     """
-    assert not t.is_complex
+    require(not t.is_complex, "a real argument")
     parts, _, length = series.coef.shape
     bits = series.precision.bits
     t = t.in_units(np.full((len(t), 1), -bits, object))

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._arithmetic import Array
 from ..._cached import cached_property
+from ..._errors import ProofError
 
 _bit_length = np.frompyfunc(int.bit_length, 1, 1)
 _OF_ZERO = -(2**40)  # its exponent, so that adding zero costs the other term no digits
@@ -34,6 +35,12 @@ class NotEnclosed(Exception):
     def __init__(self, where: Array, reason: str, hopeless: bool = False) -> None:
         self.where, self.reason, self.hopeless = np.ravel(where), reason, hopeless
         self.tree: Any = None
+
+
+def require(holds: Any, what: str) -> None:
+    """As an assertion that `python -O` keeps."""
+    if not holds:
+        raise ProofError(f"the proof's own check failed for {what}; this is a fault in birkop")
 
 
 class Ball:
@@ -203,7 +210,7 @@ class Ball:
 
     def derivative(self) -> Ball:
         """That of the series. The other members may have none."""
-        assert not self.radius.any()
+        require(not self.radius.any(), "the derivative of an exact series")
         return self._with(twice_derivative(self.coef)).shifted(-1).rounded()
 
     def integral(self) -> Ball:

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction
 
+from ..._compiler.complex_parts import PARTS
 from ..._fun.pieces import Pieces
 from ..._symbolic import nodes as n
 from ..._symbolic.nodes import Node
-from .balls import Ball
+from .balls import Ball, require
 from .distance import Distance, distance, values_at
 from .linearised import Discretised
 from .panels import for_edges
 from .tree_values import Values
 
-_COPY_BITS = 48  # to which a candidate in floats has the problem's ends and jumps
+_COPY_BITS = 50  # to which a candidate in floats has the problem's ends and jumps
 
 
 class Certificate:
@@ -45,6 +46,8 @@ class Certificate:
         ends = self.panels.left[:1].limits()[0] + self.panels.right[-1:].limits()[0]
         for i, (name, pieces) in enumerate(candidate.items()):
             own = leaves[i * parts : (i + 1) * parts]
+            labels = [leaf.value if leaf.op == "const" else leaf.value[0] for leaf in own]
+            require(labels in ([name], [name + part for part in PARTS]), "the unknowns' names")
             real, *imag = (solution[leaf] for leaf in own)
             self.solution[name] = real + imag[0].times_i() if imag else real
             self.numbers |= {name} if own[0].op == "const" else set()

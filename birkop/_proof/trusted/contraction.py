@@ -1,4 +1,4 @@
-"""The theorem of docs/proof.md. Its symbols are those used here.
+"""The theorem of docs/theorem.md. Its symbols are those used here.
 
 On each panel y = w + F (c + the integral of rho from 0). The map takes rho to rho - G H, and c to
 c - X g. Bounds on |rho| and on |c| are `s` and `b`, of shape (P, n), over 2**unit.
@@ -16,13 +16,13 @@ from scipy.sparse import csr_matrix
 from ..._arithmetic import Array
 from ..._errors import ProofError
 from ..._symbolic.nodes import Node
-from .balls import Ball, Precision
+from .balls import Ball, Precision, require
 from .linearised import Box, Discretised, Residuals, Slopes
 from .upward import EPSILON, Matrices, derivative, scaled, times, up
 
 
 class Frame(NamedTuple):
-    """Any floats will do. F and G have shape (L, P, n, n), and X (n P, n P)."""
+    """Any doubles will do. F and G have shape (L, P, n, n), and X (n P, n P)."""
 
     F: Array
     G: Array
@@ -61,7 +61,9 @@ class Bounds:
     def __init__(self, residuals: Residuals, slopes: Slopes, frame: Frame) -> None:
         F, G, dF = Matrices.exactly(frame.F), Matrices.exactly(frame.G), derivative(frame.F)
         count, size = frame.F.shape[1:3]
-        assert frame.G.shape[1:] == (count, size, size) and frame.X.shape == (count * size,) * 2
+        shapes = frame.F.shape[1:], frame.G.shape[1:], frame.X.shape
+        require(shapes == (*[slopes.by_rate.radius.shape] * 2, (count * size,) * 2), "the frame")
+        require(all(part.dtype == np.float64 for part in frame), "the frame")
         self.P, self.dP, self.X = F.bound, dF.bound, np.abs(frame.X)
         # The equations
         self.residual = times(G.bound, residuals.equations.bound[..., 0])
@@ -116,6 +118,8 @@ class Theorem:
         None if the test fails.
         """
         problem, unit = self.centre.problem, self.centre.residuals.unit
+        shape = self.bounds.residual.shape
+        require(all(v.dtype == np.float64 and v.shape == shape for v in (s, b)), "the bounds")
         pairs = list(zip(self.bounds.image(s, b), (s, b)))
         if not all(((new < old) & (old > 0) & (old < math.inf)).all() for new, old in pairs):
             return None

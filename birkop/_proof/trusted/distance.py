@@ -43,15 +43,16 @@ def distance(
     lefts, rights = panels.left.limits(), panels.right.limits()
     if edges[0] > lefts[0][1] + slack or edges[-1] < rights[-1][0] - slack:
         raise ProofError("the candidate does not cover the problem's domain")
-    cells, gaps, inner = [], False, edges[1:-1]
+    cells, gaps, inner = [], [], edges[1:-1]
+    for low, high in (lefts[j] for j in jumps):
+        copy = min(inner, key=lambda edge: abs(edge - low), default=None)
+        if copy is not None and abs(copy - low) <= slack and not low == copy == high:
+            gaps.append((min(low, copy), max(high, copy)))
     for j, ((start, latest), (earliest, stop)) in enumerate(zip(lefts, rights)):
         first, last = bisect_right(inner, start), bisect_left(inner, stop)
         cuts = [start, *inner[first:last], stop]
         for i, low, high in zip(range(first, last + 1), cuts, cuts[1:]):
-            beside_left, beside_right = high - start <= slack, stop - low <= slack
-            if beside_left and j in jumps or beside_right and j + 1 in jumps:
-                gaps = True
-            else:
+            if not any(left <= low and high <= right for left, right in gaps):
                 cells.append((j, i, low, high, max(latest - low, high - earliest)))
     rows, pieces, lows, highs, overhangs = map(list, zip(*cells))
     x = line(numbers(lows, precision), numbers(highs, precision))
@@ -63,7 +64,7 @@ def distance(
     count = 1 << (_SAMPLES * gap.coef.shape[2]).bit_length()
     # The samples are at least width/count**2 inside a cell, and have to be inside the panel.
     within = [(high - low) > past * count**2 for low, high, past in zip(lows, highs, overhangs)]
-    return Distance(*_peak(gap, count, np.array(within)), gaps)
+    return Distance(*_peak(gap, count, np.array(within)), bool(gaps))
 
 
 def _peak(ball: Ball, count: int, within: Array) -> tuple[Fraction, Fraction]:

@@ -65,9 +65,24 @@ class Piece(Source):
         return one.derivative(self.order).converted(ar)(ar.array(values[0]))[()]
 
 
-def zero_between(function: Node, low: Fraction, high: Fraction) -> Node:
-    """A zero of a known function between these. Enclosing it shows that there is one."""
-    return n.make("zero", (), (function, low, high))
+@dataclass(frozen=True)
+class Zero(Source):
+    """A zero of a known function between two numbers. Enclosing it shows that there is one."""
+
+    function: Node
+    low: Fraction
+    high: Fraction
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"zero near {float(self.low)!r}"
+
+    def partial(self, index: int, args: Sequence[Node]) -> Node:
+        return n.ZERO
+
+    def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
+        """For guesses alone."""
+        return ar.number(self.low)
 
 
 def located(leaf: Node, place: int, side: str) -> Node:
@@ -106,6 +121,6 @@ def is_zero(tree: Node, meanings: Mapping[Node, Node] | None = None) -> bool:
 
 def vanishes_at(function: Node, point: Node) -> bool:
     """True only if a known smooth function is exactly zero at a point."""
-    if point.op == "zero":
-        return any(is_zero(join(function, point.value[0])) for join in (n.sub, n.add))
+    if isinstance(point.value, Zero):
+        return any(is_zero(join(function, point.value.function)) for join in (n.sub, n.add))
     return is_zero(function, {X: point})

@@ -13,6 +13,7 @@ from ..._symbolic import nodes as n
 from ..._symbolic.calculus import substitute
 from ..._symbolic.nodes import Node
 from ..._symbolic.printing import text
+from .balls import require
 from .exact import X, is_zero, located
 from .smooth_trees import Smoothing
 
@@ -91,7 +92,7 @@ class FirstOrder:
 
     def __init__(self, form: Form, inside: Sequence[Node], guide: Guide) -> None:
         self.form, self.guide, self.components = form, guide, components(form)
-        self.points = [form.domain[0], *inside, form.domain[-1]]
+        self.points = (form.domain[0], *inside, form.domain[-1])
         self.leaves = [leaf for c in self.components for leaf in (c.value, c.rate)]
         last = len(inside) + 1
         self.stretches = [Smoothing(partial(guide.value, self.points, k)) for k in range(last)]
@@ -115,12 +116,13 @@ class FirstOrder:
 
     def _place(self, point: Node) -> int:
         k = self.guide.nearest(self.points, point)
+        require(0 <= k < len(self.points), "a place among the points")
         if self.points[k] is not point and not is_zero(n.sub(self.points[k], point)):
             raise too_close(point, self.points[k])
         return k
 
     def _special_joins(self) -> dict[int, Join]:
-        """The compiler takes points that differ by rounding for one, which a proof may not."""
+        """The compiler tells points apart in floats, which has to agree with their exact values."""
         if self.form.joins is None:
             return {}
         special = {self._place(point): join for point, join in self.form.joins.special.items()}
@@ -128,7 +130,8 @@ class FirstOrder:
         places = [{self._place(v.args[1]) for v in _atoms([tree])} for tree in self.form.interfaces]
         places += [{self._place(atom.args[1])} for atom in unsided]
         ends = {0, len(self.stretches)}
-        if any(len(found) > 1 or not found <= special.keys() | ends for found in places):
+        astray = any(len(found) > 1 or not found <= special.keys() | ends for found in places)
+        if astray or len(special) < len(self.form.joins.special):
             raise ProofError(
                 "two conditions are at points that differ by rounding; write them alike"
             )
@@ -155,8 +158,8 @@ class FirstOrder:
         for tree, sign in list(here.signs.items()):
             if self.at_points.signs.setdefault(self._limit(tree, k, "right", here), sign) != sign:
                 raise ProofError(f"the sign of {text(tree)} is unclear at {text(atom.args[1])}")
-        for tree in list(here.logarithms):
-            self.at_points.logarithms[self._limit(tree, k, "right", here)] = None
+        for tree in list(here.branched):
+            self.at_points.branched[self._limit(tree, k, "right", here)] = None
         return value
 
     def _rows_at(self, k: int, join: Join | None, interface: bool) -> list[Node]:
@@ -208,5 +211,6 @@ def _atoms(trees: Sequence[Node]) -> list[Node]:
 def too_close(first: Node, second: Node) -> ProofError:
     return ProofError(
         f"the points {text(first)} and {text(second)} are neither plainly the same nor well apart; "
-        "write them alike, with Fraction or birkop's pi in the place of a rounded float"
+        "write them alike, with Fraction or birkop's pi in the place of a rounded float. The "
+        "breakpoints of a Fun are rounded, so write such data as an expression"
     )

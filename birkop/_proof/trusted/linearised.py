@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
@@ -15,7 +16,7 @@ from ..._errors import ProofError
 from ..._symbolic import nodes as n
 from ..._symbolic.calculus import differentiate, gradients
 from ..._symbolic.nodes import Node
-from .balls import Ball, NotEnclosed, Precision, stacked
+from .balls import Ball, NotEnclosed, Precision, require, stacked
 from .exact import X, vanishes_at
 from .first_order import FirstOrder
 from .panels import Panels, for_edges, line, numbers
@@ -79,7 +80,7 @@ class Discretised:
         rows = [row for table in (*self._table, self._end_table) for row in table]
         trees = [slope for row in rows for slope in row.values()]
         for smoothing in (*self.problem.stretches, self.problem.at_points):
-            trees += [*smoothing.signs, *smoothing.logarithms]
+            trees += [*smoothing.signs, *smoothing.branched]
         found = set(n.postorder(trees))
         return [leaf for leaf in self.problem.leaves if leaf in found]
 
@@ -87,7 +88,7 @@ class Discretised:
         """x, w and w' on every panel."""
         leaves = {X: line(self.panels.left, self.panels.right).rounded(self.precision)}
         for component, w in zip(self.problem.components, centre, strict=True):
-            assert len(w) == len(self.panels) and not w.is_complex
+            require(len(w) == len(self.panels) and not w.is_complex, "the centre")
             leaves[component.value] = w
             leaves[component.rate] = w.derivative() * self.panels.stretch
         return leaves
@@ -112,6 +113,7 @@ class Discretised:
 
     def slopes(self, centre: Sequence[Ball], box: Box, precision: Precision) -> Slopes:
         """Success also shows that H and g are smooth, and are the problem's, all over the box."""
+        require(all(0 <= reach < math.inf for reach in box.values()), "the box")
         leaves = {leaf: ball.rounded(precision) for leaf, ball in self.leaves(centre).items()}
         leaves |= {v: leaves[v] + leaves[v].around_zero(box[v]) for v in box}
         parts = []
@@ -161,10 +163,12 @@ class Discretised:
                 for i, inward in ((0, 1), (-1, -1)):
                     kept[i] = kept[i] or _leaves_zero(tree, sign, values, ends[i], i, inward)
             if not kept.all():
-                failure = NotEnclosed(~kept, "it may change sign, and a step or a kink is there")
+                wrong = (values(tree).end(1).sign() == -sign) & ~kept
+                reason = "it may change sign, and a step or a kink is there"
+                failure = NotEnclosed(wrong if wrong.any() else ~kept, reason, bool(wrong.any()))
                 failure.tree = tree
                 raise failure
-        for tree in [*smoothing.logarithms, *(tree for tree in trees if self.bent)]:
+        for tree in [*smoothing.branched, *(tree for tree in trees if self.bent)]:
             values(tree)
 
     def _end(self, place: int, side: str) -> tuple[int, int]:
@@ -185,9 +189,7 @@ class Discretised:
     @contextmanager
     def _at_points(self, leaves: dict[Node, Ball], precision: Precision) -> Iterator[Values]:
         smoothing, limits = self.problem.at_points, {}
-        for node in n.postorder(
-            [*self.problem.conditions, *smoothing.signs, *smoothing.logarithms]
-        ):
+        for node in n.postorder([*self.problem.conditions, *smoothing.signs, *smoothing.branched]):
             if node.op == "at":
                 j, end = self._end(node.args[1].value, node.value)
                 limits[node] = leaves[node.args[0]][j : j + 1].end(end)

@@ -28,14 +28,14 @@ class Smoothing:
     ----------
     signs : dict
         Smooth trees, inner ones first, each with the sign that it must be shown to keep.
-    logarithms : dict
-        As keys, those that must be shown to be smooth, since their derivatives do not tell.
+    branched : dict
+        As keys, functions with a branch cut, which their derivatives may not show.
     """
 
     def __init__(self, guess: Callable[[Node], float]) -> None:
         self.guess = guess
         self.signs: dict[Node, int] = {}
-        self.logarithms: dict[Node, None] = {}
+        self.branched: dict[Node, None] = {}
         self._done: dict[Node, Node] = {}
 
     def __call__(self, tree: Node) -> Node:
@@ -79,8 +79,8 @@ class Smoothing:
         if node.op == "source":
             return self._piece(node, args)
         smooth = expand(n.rebuild(node, args))
-        if name == "log":
-            self.logarithms[smooth] = None
+        if name in n.BRANCHED:
+            self.branched[smooth] = None
         return smooth
 
     def _sign(self, tree: Node) -> int:
@@ -120,9 +120,9 @@ class Smoothing:
 
 def not_enclosable(source: Source) -> ProofError:
     return ProofError(
-        f"{source.name} cannot be enclosed, as it is a callable, a table or some other function "
-        "that birkop does not export. Write it with birkop's functions; or put a number or a Fun "
-        "on a finite interval in its place, and the proof is then about that"
+        f"{source.name} cannot be enclosed, as it is a callable, a table, a Fun of an unknown or a "
+        "function that birkop does not export. Write it with birkop's functions. In the place of "
+        "known data, a number or a finite Fun will do, and the proof is then about that"
     )
 
 

@@ -14,8 +14,9 @@ from ..._symbolic.nodes import Node
 from ..._symbolic.printing import text
 from . import ball_functions as f
 from .balls import Ball, NotEnclosed, Precision, twice_derivative
-from .exact import Piece, X, stated, stored
+from .exact import Piece, X, Zero, stated, stored
 
+_ROUNDED_END = Fraction(1, 2**48)  # of a Fun's edge: how far past it its series is continued
 _FUNCTIONS: dict[str, Callable[[Ball], Ball]] = {
     "log": f.log,
     "sqrt": f.sqrt,
@@ -56,8 +57,8 @@ class Values:
             return Ball.of([[[part]] for part in stated(node.value)], self.precision)
         if op == "pi":
             return f.pi(self.precision)
-        if op == "zero":
-            return self._zero(*node.value)
+        if isinstance(node.value, Zero):
+            return self._zero(node.value.function, node.value.low, node.value.high)
         if op == "add":
             return args[0] + args[1]
         if op == "mul":
@@ -106,6 +107,9 @@ class Values:
         for _ in range(piece.order):
             coef = twice_derivative(coef) / (right - left)
         local = (argument.shifted(1) - (left + right)) * (1 / (right - left))
+        reach = 1 + max(abs(left), abs(right)) * _ROUNDED_END / (right - left)
+        if (outside := ((local - reach).sign() >= 0) | ((local + reach).sign() <= 0)).any():
+            raise NotEnclosed(outside, "it is taken outside its domain")
         return f.compose(Ball.of(coef, self.precision), local)
 
     def _zero(self, function: Node, low: Fraction, high: Fraction) -> Ball:

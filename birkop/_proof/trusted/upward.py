@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arithmetic import Array
-from .balls import Ball
+from .balls import Ball, require
 
 EPSILON = 2.0**-52
 _INFLATION, _FLOOR = 1 + 2.0**-20, 2.0**-1000  # cover 2**30 roundings and 2**70 underflows
@@ -55,7 +55,7 @@ class Matrices(NamedTuple):
         for i, row in enumerate(rows):
             for j, ball in enumerate(row):
                 if ball is not None:
-                    assert not ball.is_complex
+                    require(not ball.is_complex, "a real matrix")
                     ball = ball.in_units(np.maximum(ball.exponent, ball.magnitude - _WHOLE_BITS))
                     shift = np.clip(ball.exponent - unit, -_PAST_FLOATS, _PAST_FLOATS)
                     shift = shift.astype(np.int32)
