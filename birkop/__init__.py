@@ -30,7 +30,16 @@ from ._problems.system import System
 from ._progress import set_progress
 from ._spectral.lagrange import psdm
 from ._spectral.points import gauss_points, jacobi
-from ._symbolic.boundary import bounded, clamped, dirichlet, initial, neumann, periodic, robin
+from ._symbolic.boundary import (
+    bounded,
+    clamped,
+    dirichlet,
+    history,
+    initial,
+    neumann,
+    periodic,
+    robin,
+)
 from ._symbolic.expr import pi, t, x, y, z
 from ._symbolic.functionals import at, integral, jump
 from ._symbolic.functions import (
@@ -90,6 +99,7 @@ __all__ = [
     "exp",
     "gauss_points",
     "heaviside",
+    "history",
     "inf",
     "initial",
     "integral",

@@ -106,6 +106,10 @@ class Arithmetic(ABC):
         """The Chebyshev series `coef[rows[i]]` at `points[i]`, for 1-D `rows` and `points`."""
 
     @abstractmethod
+    def moments(self, weights: Array, points: Array, count: int) -> Array:
+        """Shape (C, count): the sums of weights * T_k(points) along each row of shape (C, Q)."""
+
+    @abstractmethod
     def factor(self, matrix: Array) -> Factors:
         """LU factors of a dense matrix; raises SingularMatrix."""
 

@@ -159,6 +159,14 @@ class Double(Arithmetic):
             result[part] = _clenshaw(columns, 0 if len(coef) == 1 else rows[part], points[part])
         return result
 
+    def moments(self, weights: Array, points: Array, count: int) -> Array:
+        sums, twice = np.empty((len(points), count), weights.dtype), 2 * points
+        previous, current = weights * points, weights
+        for k in range(count):
+            sums[:, k] = current.sum(axis=1)
+            previous, current = current, twice * current - previous
+        return sums
+
     def factor(self, matrix: Array) -> Factors:
         return DenseLU(matrix)
 

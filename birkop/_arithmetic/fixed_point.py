@@ -40,6 +40,18 @@ def by_parts(linear: Callable[[Array], Array], values: Array, ar: Any) -> Array:
     return np.frompyfunc(ar.context.mpc, 2, 1)(real, imag)
 
 
+def moments(weights: Array, points: Array, count: int, context: Any) -> Array:
+    """For real weights; see `Arithmetic.moments`."""
+    bits = context.prec + 2 * count.bit_length()
+    current, exponents = to_fixed(weights, bits)
+    s = np.frompyfunc(lambda point: int(libmp.to_fixed(point._mpf_, bits)), 1, 1)(points)
+    sums, previous = np.zeros((len(points), count), object), (s * current) >> bits
+    for k in range(count):
+        sums[:, k] = current.sum(axis=1)
+        previous, current = current, ((s * current) >> (bits - 1)) - previous
+    return from_fixed(sums, exponents, context)
+
+
 def chebval(coef: Array, rows: Array, points: Array, context: Any) -> Array:
     """Clenshaw's recurrence for real series; see `Arithmetic.chebval`."""
     bits = context.prec + 2 * coef.shape[1].bit_length()

@@ -167,6 +167,11 @@ class Multi(Arithmetic):
             lambda part: fixed_point.chebval(part, rows, points, self.context), coef[used], self
         )
 
+    def moments(self, weights: Array, points: Array, count: int) -> Array:
+        return fixed_point.by_parts(
+            lambda part: fixed_point.moments(part, points, count, self.context), weights, self
+        )
+
     def factor(self, matrix: Array) -> Factors:
         return ScaledLU(matrix, self)
 

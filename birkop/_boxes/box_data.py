@@ -81,7 +81,7 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
             return node.value(*(n.VAR[name] for name in tangent))
         return node
 
-    if root.flags & (n.CONSTANT | n.FUNCTIONAL):
+    if root.flags & (n.CONSTANT | n.FUNCTIONAL | n.REMOTE):
         raise ProblemError(f"{what} must be known, but it contains an unknown")
     root = rewrite([root], n.SOURCE, rule)[0]
     if root.flags & n.LOOSE:

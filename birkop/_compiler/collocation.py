@@ -19,10 +19,14 @@ from .._symbolic.program import Program, stack
 from .._symbolic.tables import as_laws
 from .break_rows import balanced_joins, has_breaks, plain_links, require_meaning
 from .condition_rows import at_point, evaluate_conditions, measure_atoms
+from .coupling import Coupling
 from .cut_domain import CutDomain
+from .echoes import require_inside
 from .form import Form
 from .linear_system import LinearSystem, Term, jumps
 from .mesh import Mesh
+from .remote_layout import remote_rows
+from .remote_rows import Reached
 
 _X = n.VAR["x"]
 
@@ -73,6 +77,8 @@ class Collocation:
     def residual(self, unknowns: Array) -> Array:
         series, jets = self.jets(unknowns)
         equations = self.form.equations.values(self.ar, self.inputs(self.nodes, jets))
+        if self.form.remotes:
+            equations = self._less_remotes(equations, series, jets, False)[0]
         return self._rows(self.conditions(series)[0], equations, self.joins(series)[0])
 
     def linearise(self, unknowns: Array | None) -> tuple[LinearSystem, Array]:
@@ -83,10 +89,24 @@ class Collocation:
         coefficients = stack(outputs[count:], self.nodes.shape, self.ar)
         coefficients *= self._entry_factors
         (conditions, terms), (joins, links) = self.conditions(series), self.joins(series)
+        equations, coupling = outputs[:count], None
+        if form.remotes:
+            equations, coupling = self._less_remotes(equations, series, jets, True)
         system = LinearSystem(
-            self.element, self.entries, coefficients, links, terms, len(conditions)
+            self.element, self.entries, coefficients, links, terms, len(conditions), coupling
         )
-        return system, self._rows(conditions, outputs[:count], joins)
+        return system, self._rows(conditions, equations, joins)
+
+    def reached(self, series: Array | None) -> tuple[Reached, int]:
+        """All the panels that a delay can reach, and which of them is the first of this mesh."""
+        return Reached(self.mesh.edges, self.stretch, series, self.element, self.form.jets), 0
+
+    def _less_remotes(
+        self, equations: list[Any], series: Array | None, jets: Any, with_slopes: bool
+    ) -> tuple[list[Any], Coupling | None]:
+        values, coupling = remote_rows(self, series, jets, with_slopes)
+        own = len(equations) - len(values)
+        return equations[:own] + [-b + a for a, b in zip(equations[own:], values)], coupling
 
     def conditions(self, series: Array | None) -> tuple[Array, list[Term]]:
         """The conditions' residuals and their linearisation."""
@@ -218,16 +238,22 @@ class State(NamedTuple):
             require_meaning(self.collocation, self.collocation.element.series(self.unknowns))
 
     def require_ranges(self) -> None:
-        """Raise or warn if, at this solution, a Fun or a table is taken outside its range."""
+        """Raise or warn if, at this solution, a Fun, a table or an unknown is out of its range."""
         form = self.collocation.form
-        if form.linear or not any(
-            v.flags & n.SOURCE for v in form.stated + form.conditions.residuals
+        if not form.remotes and (
+            form.linear
+            or not any(v.flags & n.SOURCE for v in form.stated + form.conditions.residuals)
         ):
             return
         collocation, unknowns = self.in_double()
         ar, series = collocation.ar, collocation.element.series(unknowns)
         points = np.append(collocation.nodes, collocation.mesh.edges[[0, -1]])
         inputs = collocation.inputs(points, State(collocation, unknowns).jets_at(points))
+        for remote in form.remotes:
+            require_inside(remote, inputs, collocation.mesh.edges[[0, -1]])
+            if remote.moves:  # its history may be a Fun
+                taken = inputs | dict.fromkeys(remote.taps, 0.0)
+                Program(as_laws(remote.body.residuals, True))(ar, taken)
         integrands = [atom.args[0] for atom in form.integrals]
         Program(as_laws(form.equations.residuals + integrands, True))(ar, inputs)
         values = measure_atoms(collocation, series)[0]

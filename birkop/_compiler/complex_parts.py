@@ -16,6 +16,7 @@ from .._symbolic.domain import domain_edges
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program
 from .form import Form
+from .hoisting import AddedName, is_added
 
 PARTS = (" (real part)", " (imaginary part)")
 _SAMPLES = 8  # at which callables show whether they are complex
@@ -59,6 +60,11 @@ def needs_parts(form: Form, guess: Mapping[str, Pieces]) -> bool:
 
 def in_parts(form: Form) -> Form:
     """Its unknowns are the real and the imaginary part of each of `form`'s, in turn."""
+    if form.remotes:
+        raise ProblemError(
+            "abs, real, imag or conj of a complex unknown is not supported together with a delay "
+            "or an integral; write a System for the two real parts"
+        )
     stated, bc = _split(form.stated), _split(form.conditions.residuals)
     if len(bc) != 2 * form.needed or len(stated) != 2 * len(form.stated):
         raise ProblemError(
@@ -66,7 +72,7 @@ def in_parts(form: Form) -> Form:
             f"{len(bc)}. One that holds only abs, real or imag counts once, and any other twice; a "
             "condition such as u(0).imag == 0 fixes a free phase"
         )
-    numbers = [name + part for name in form.numbers for part in PARTS]
+    numbers = [_part_name(name, part) for name in form.numbers for part in PARTS]
     return Form(
         stated,
         bc + _split(form.interfaces),
@@ -84,6 +90,10 @@ def guess_in_parts(guess: Mapping[str, Pieces]) -> dict[str, Pieces]:
     }
 
 
+def _part_name(name: str, part: str) -> str:
+    return AddedName(name + part) if is_added(name) else name + part
+
+
 def _split(trees: list[Node]) -> list[Node]:
     """Each tree's real part, and its imaginary part unless it has none."""
 
@@ -93,7 +103,7 @@ def _split(trees: list[Node]) -> list[Node]:
             real, imag = (
                 n.jet(name + part, node.value[1])
                 if node.op == "jet"
-                else n.make("const", (), name + part)
+                else n.make("const", (), _part_name(name, part))
                 for part in PARTS
             )
             return n.add(real, n.mul(n.number(1j), imag))

@@ -11,15 +11,18 @@ from .._symbolic import nodes as n
 from .collocation import Collocation, State
 from .linear_system import Term
 from .mesh import Mesh
+from .past import Past
+from .remote_rows import Reached
 
 
 class Continued(Collocation):
     """Its conditions are the joins with the neighbour `before`, on whichever side that is.
 
     It reaches as far as `end`. `at_break` says whether the problem may be rough between the two.
+    A problem with delays or integrals needs the `past`, which ends with that neighbour.
     """
 
-    def __init__(self, before: State, end: Any, at_break: bool) -> None:
+    def __init__(self, before: State, end: Any, at_break: bool, past: Past | None = None) -> None:
         old = before.collocation
         self.side = int(end > old.mesh.edges[0])  # this panel's place in the pair
         edges = np.insert(old.mesh.edges, 2 * self.side, end)
@@ -27,6 +30,11 @@ class Continued(Collocation):
         super().__init__(old.form, Mesh(own, own), old.element)
         self.pair = old.on(Mesh(edges, edges if at_break else edges[::2]))
         self.before = old.element.series(before.unknowns)
+        self.past, self.place = past, past.count if past else 0
+
+    def reached(self, series: Array | None) -> tuple[Reached, int]:
+        assert self.past is not None and series is not None
+        return self.past.then(self, series, self.place), self.place
 
     def conditions(self, series: Array | None) -> tuple[Array, list[Term]]:
         assert series is not None

@@ -25,7 +25,7 @@ def with_fluxes(form: Form) -> tuple[Form, dict[str, Node]]:
         return n.jet(name, 1)
 
     stated = rewrite(form.stated, n.DIFF, rule)
-    if not fluxes or form.interfaces:
+    if not fluxes or form.interfaces or form.remotes:
         return form, {}
     stated += [n.sub(flux, n.jet(name)) for name, flux in fluxes.items()]
     try:

@@ -25,10 +25,13 @@ from .._symbolic.known_deltas import refuse_at_ends
 from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, check_digits, point_value, stack
+from .._symbolic.remote_terms import unknowns_in
 from .._symbolic.switches import differentiated, find_switches
 from .._symbolic.tables import as_laws
+from .hoisting import Hoisting, is_added
 from .joins import Joins, compile_joins
-from .residuals import bounded_sides, read_conditions
+from .remote import Remote, first_kind
+from .residuals import bounded_sides, flatten, read_conditions, read_histories
 
 _STAIRCASES = {"floor", "ceil", "ceiling", "trunc", "rint", "frac", "Mod", "fmod", "remainder"}
 _STAIRCASES |= {"floor_divide", "copysign", "signbit"}
@@ -55,6 +58,8 @@ class Form:
 
     Attributes
     ----------
+    remotes : list of Remote
+        The delays and integrals, whose added functions and equations are the last. See `hoisting`.
     orders : dict
         The name of each unknown function, and its highest derivative.
     numbers : list of str
@@ -66,6 +71,10 @@ class Form:
         The conditions that have a jump, which are not among `conditions`.
     bounded : tuple of int
         The ends, 0 and 1, where `bounded` stands for conditions that `_ends` has yet to state.
+    hidden : list of str
+        The unknowns that stand only inside such terms, which will do for `eigs` with a mass.
+    terms : dict
+        What the unknowns that this form has added stand for.
     atoms : dict
         For each point value or integral in the conditions, the linearisation of what it is of.
     """
@@ -82,16 +91,30 @@ class Form:
         names: Sequence[str] = (),
     ) -> None:
         self.stated = [require_variables(node, "x", "the equation") for node in stated]
+        self.terms: dict[Node, Node] = {}
+        if any(tree.flags & (n.REMOTE | n.FUNCTIONAL) for tree in self.stated):
+            hoisting = Hoisting(self.stated, (domain[0], domain[-1]), read_histories(bc))
+            self.stated, self.terms = hoisting.equations, hoisting.terms
+            bc = (*flatten(bc), *hoisting.conditions)
         self.stated = self.stated if variables else as_laws(self.stated)
+        self.remotes = [Remote(tree, domain[0]) for tree in self.stated if tree.op == "remote"]
         self.bc, self.domain, self.least_order = bc, domain, least_order
         self.bounded = bounded_sides(bc)
-        _refuse_staircases(self.stated)
-        self.equations, self.orders, found = _tabulate(self.stated, least_order)
+        _refuse_staircases(self.local)
+        self.equations, self.orders, found = _tabulate(self.local, least_order)
         self.orders = {
             name: self.orders[name] for name in names if name in self.orders
         } | self.orders
         constants = {n.make("const", (), name): None for name in numbers} | found
-        residuals = read_conditions(bc, self.orders, (domain[0], domain[-1]), variables)
+        self.hidden: list[str] = []
+        if self.remotes or self.terms:
+            taken = unknowns_in([*self.terms.values(), *(v.tree for v in self.remotes)])
+            self.hidden = [name for name in taken if name not in self.orders]
+            added = [remote.leaf.value[0] for remote in self.remotes]
+            self.orders = self.own_orders | dict.fromkeys(self.hidden + added, 0)
+            inside = n.postorder(remote.tree for remote in self.remotes)
+            constants |= dict.fromkeys(leaf for leaf in inside if leaf.op == "const")
+        residuals = read_conditions(bc, self.own_orders, (domain[0], domain[-1]), variables)
         residuals = residuals if variables else as_laws(residuals)
         self.interfaces, self.moving = [v for v in residuals if v.flags & n.JUMP], moving or {}
         if self.interfaces:
@@ -114,6 +137,33 @@ class Form:
         self.jets = {leaf: i for i, leaf in enumerate([*leaves, *constants])}
         self._points: dict[Arithmetic, dict[Node, Any]] = {}
         self.points(DOUBLE)
+        for remote in self.remotes:
+            remote.check_orders(self.orders, not self.hidden and self.joins is not None)
+
+    @property
+    def local(self) -> list[Node]:
+        """The stated equations, with an added function's own less its delay or integral."""
+        return [tree.args[0] if tree.op == "remote" else tree for tree in self.stated]
+
+    @property
+    def own_orders(self) -> dict[str, int]:
+        """Those of the user's unknowns, which come before the added ones."""
+        if not self.remotes:
+            return self.orders
+        added = {remote.leaf.value[0] for remote in self.remotes}
+        return {name: order for name, order in self.orders.items() if name not in added}
+
+    @property
+    def judged(self) -> Any:
+        """Which unknowns count. An added function's error matters only as it moves the others."""
+        if not self.remotes:
+            return slice(None)
+        count = len(self.orders)
+        return np.r_[: count - len(self.remotes), count : count + len(self.numbers)]
+
+    @property
+    def own_numbers(self) -> list[str]:
+        return [name for name in self.numbers if not is_added(name)]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_points": {}}
@@ -153,14 +203,24 @@ class Form:
 
     def start(self, ar: Arithmetic) -> Any:
         """The point of an initial-value problem's conditions; None for any other problem."""
-        if not self.atoms or self.integrals or self.moving or not any(self.orders.values()):
+        if self.integrals or self.moving or self.remotes and not self._looks_back:
+            return None
+        if not self.remotes and not (self.atoms and any(self.orders.values())):
             return None
         points = self.points(ar)
+        if self.remotes:
+            left = points[self.domain[0]]
+            return left if all(points[atom.args[1]] == left for atom in self.atoms) else None
         first, *others = (points[atom.args[1]] for atom in self.atoms)
         inside = first not in (points[self.domain[0]], points[self.domain[-1]])
         if any(other != first for other in others) or inside and self.joins is not None:
             return None
         return first
+
+    @cached_property
+    def _looks_back(self) -> bool:
+        ends = DOUBLE.array([self.points(DOUBLE)[self.domain[i]] for i in (0, -1)])
+        return all(remote.looks_back(ends) for remote in self.remotes)
 
     @cached_property
     def _interior(self) -> set[Node]:
@@ -183,7 +243,9 @@ class Form:
     @cached_property
     def linear(self) -> bool:
         # Expanding leaves no trace of the derivative of a step in an unknown.
-        if not all(self.equations.linear) or any(tree.flags & n.BENT for tree in self.stated):
+        if not all(self.equations.linear) or any(tree.flags & n.BENT for tree in self.local):
+            return False
+        if not all(remote.linear for remote in self.remotes):
             return False
         joins = self.joins.every if self.joins else []
         return all(self.linear_conditions) and all(join.limits.linear for join in joins)
@@ -207,6 +269,13 @@ class Form:
         """What `bc` says beside its residuals, for another form to say too."""
         return [bounded(("left", "right")[side]) for side in self.bounded]  # type: ignore[arg-type]
 
+    def require_local(self, purpose: str) -> None:
+        if self.remotes or len(self.own_numbers) < len(self.numbers):
+            raise ProblemError(
+                f"{purpose} is not supported for an equation with an integral, a point value or a "
+                "delay; solve, eigs, verify, sweep, follow and solutions take those"
+            )
+
     def refuse_eigenvalues(self) -> None:
         if self.eigenvalues:
             raise ProblemError(
@@ -216,27 +285,25 @@ class Form:
 
     def check_counts(self) -> None:
         """Raise ProblemError unless there are as many equations and conditions as needed."""
-        orders, given = self.orders, len(self.conditions.residuals)
-        if len(self.stated) != len(orders):
+        orders, added = self.own_orders, len(self.numbers) - len(self.own_numbers)
+        given, needed = len(self.conditions.residuals) - added, self.needed - added
+        if len(self.stated) != len(self.orders):
             raise ProblemError(
                 f"there must be one equation for each unknown function ({', '.join(orders)}): "
-                f"expected {len(orders)}, got {len(self.stated)}"
+                f"expected {len(orders)}, got {len(self.stated) - len(self.remotes)}"
             )
         self.matched  # noqa: B018 (equations that cannot be matched are refused now)
-        if given > self.needed or given < self.needed and not self.bounded:
+        if given > needed or given < needed and not self.bounded:
             parts = [f"{p} for {name} (order {p})" for name, p in orders.items()]
-            parts += [
-                f"1 for the constant {name}"
-                for name in self.numbers
-                if name not in self.eigenvalues
-            ]
-            subject = "this system" if len(parts) > 1 else f"an order-{self.needed} equation"
+            numbers = [name for name in self.own_numbers if name not in self.eigenvalues]
+            parts += [f"1 for the constant {name}" for name in numbers]
+            subject = "this system" if len(parts) > 1 else f"an order-{needed} equation"
             raise ProblemError(
-                f"{subject} needs {self.needed} condition{'s' * (self.needed != 1)}, got {given}"
+                f"{subject} needs {needed} condition{'s' * (needed != 1)}, got {given}"
                 + (f". It takes {', '.join(parts)}" if len(parts) > 1 else "")
                 + (
                     "; add to bc (a singular or infinite end takes one too, such as bounded())"
-                    if given < self.needed
+                    if given < needed
                     else "; remove some from bc, and state any interface with jump(c)"
                 )
             )
@@ -245,11 +312,15 @@ class Form:
     def matched(self) -> dict[Node, int]:
         """For each unknown's highest derivative, an equation of its own that holds it."""
         tops = [n.jet(name, p) for name, p in self.orders.items()]
+        if self.hidden:
+            raise first_kind(self.hidden[0])
         if len(tops) == 1:
             return {tops[0]: 0}
         pattern = np.array([[top in row for top in tops] for row in self.equations.table], float)
         rows = maximum_bipartite_matching(csr_matrix(pattern), "row")
         if (rows < 0).any():
+            if self.remotes and len(self.stated) == len(tops):
+                raise first_kind(tops[int(rows.argmin())].value[0])
             raise not_solvable_for_highest()
         return dict(zip(tops, rows.tolist()))
 
@@ -266,9 +337,11 @@ class Form:
             return self
         form = copy.copy(self)
         form._points = self._points
-        form.stated = [n.sub(self.stated[0], forcing)]
-        residual = n.sub(self.equations.residuals[0], expand(forcing))
-        form.equations = Linearisation([residual], self.equations.table)
+        form.stated = [n.sub(self.stated[0], forcing), *self.stated[1:]]
+        first, *added = self.equations.residuals
+        form.equations = Linearisation(
+            [n.sub(first, expand(forcing)), *added], self.equations.table
+        )
         form.equations.linear = self.equations.linear
         for derived in ("joins", "linear", "linear_conditions", "data", "free_switches"):
             vars(form).pop(derived, None)
@@ -286,6 +359,11 @@ class Form:
 
     def prepared(self, ar: Arithmetic) -> tuple[Form, Array]:
         """The form and the domain's points in `ar`, with differentiated callables made series."""
+        if self.remotes and (self.bounded or is_infinite(self.domain)):
+            raise ProblemError(
+                "a delay, or an integral that depends on x, needs a finite domain and no "
+                "bounded(); cut the domain, and on an axis write neumann(left=0)"
+            )
         if self.bounded or is_infinite(self.domain):
             raise ProblemError(
                 "bounded() and infinite ends are for solve, explain, verify and eigs; here, use a "
@@ -294,7 +372,7 @@ class Form:
         edges = domain_edges(self.domain, ar)
         check_digits(self.stated + self.conditions.residuals + self.interfaces, ar)
         if self.joins is not None:
-            refuse_at_ends(self.stated + [atom.args[0] for atom in self.integrals], edges, ar)
+            refuse_at_ends(self.local + [atom.args[0] for atom in self.integrals], edges, ar)
             edges = merge_edges(edges, ar.array([self.points(ar)[p] for p in self._interior]), ar)
         if not self.differentiates_callables:
             return self, edges
@@ -338,14 +416,14 @@ class Form:
         """What holds at the breaks; None if that is plain continuity, with nothing to check."""
         ends = (self.domain[0], self.domain[-1])
         inside = [a for a in self.atoms if a.op == "integral" or a.args[1] not in ends]
-        trees = self.stated + [atom.args[0] for atom in inside]
+        trees = self.local + [atom.args[0] for atom in inside]
         tops = self.matched
         unsided = [expand(a.args[0]) for a in inside if a.op == "at" and a.value is None]
         if not (
             self._interior or any(map(hides_delta, trees)) or tops.keys() & n.postorder(unsided)
         ):
             return None
-        equations = {top: self.stated[i] for top, i in tops.items()}
+        equations = {top: self.local[i] for top, i in tops.items()}
         return compile_joins(equations, inside, self.interfaces, self.moving)
 
     @cached_property
@@ -365,7 +443,7 @@ class Form:
     @cached_property
     def free_switches(self) -> dict[Node, Node]:
         """Those whose place depends on the unknowns, each with its argument."""
-        return find_switches(self.stated + [atom.args[0] for atom in self.integrals])
+        return find_switches(self.local + [atom.args[0] for atom in self.integrals])
 
     @property
     def switches(self) -> list[Node]:
@@ -396,11 +474,6 @@ def _tabulate(
     stated: list[Node], least_order: int
 ) -> tuple[Linearisation, dict[str, int], dict[Node, None]]:
     """Linearise the equations, and find their unknown functions, with orders, and numbers."""
-    if any(node.flags & n.FUNCTIONAL for node in stated):
-        raise ProblemError(
-            "a point value or integral inside an equation is not supported; use a Constant c in "
-            "its place, and add a condition such as c == integral(u)"
-        )
     residuals = [expand(node) for node in stated]
     table = [
         {leaf: merged for leaf, slope in row.items() if (merged := collect(slope)) is not n.ZERO}

@@ -35,9 +35,9 @@ def read_guess(guess: Any, form: Form) -> dict[str, Any]:
     """A series in double precision for each unknown that has a guess, with any tails."""
     if guess is None:
         return {}
-    names = [*form.orders, *form.numbers]
+    names = [*form.own_orders, *form.own_numbers]
     if not isinstance(guess, Mapping):
-        if len(form.orders) > 1:
+        if len(form.own_orders) > 1:
             raise ProblemError(
                 f"guess must say which unknown each function is for, as in {{{names[0]}: 1 - x}}"
             )

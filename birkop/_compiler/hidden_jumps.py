@@ -25,7 +25,7 @@ def require_no_hidden_jump(state: State) -> None:
     form = state.collocation.form
     if form.linear:
         return
-    trees = differentiated(form.stated + [atom.args[0] for atom in form.integrals])
+    trees = differentiated(form.local + [atom.args[0] for atom in form.integrals])
     trees = [expand(tree) for tree in trees if tree.flags & n.UNKNOWN]
     state = state.in_double() if trees else state
     for tree in trees:

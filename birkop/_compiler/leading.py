@@ -21,7 +21,8 @@ _SAMPLES = 8  # a matrix that is singular at all of them is so everywhere
 def vanishing_points(form: Form, ar: Arithmetic) -> Array:
     """The points inside the domain where a lone highest derivative's known coefficient is zero."""
     tops = form.matched
-    leading = [[row[top] for top in tops if top in row] for row in form.equations.table]
+    own = [top for top in tops if top.value[0] in form.own_orders]
+    leading = [[row[top] for top in own if top in row] for row in form.equations.table]
     if any(len(row) > 1 for row in leading):
         _require_regular(form, featured(form.domain, domain_edges(form.domain, ar), ar), ar)
     lone = [row[0] for row in leading if len(row) == 1 and row[0].degree]

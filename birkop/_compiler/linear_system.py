@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from .._arithmetic import Arithmetic, Array
 from .._cached import cached_property
 from .._spectral.element import Element
 from .._spectral.series import end_values
+from .coupling import Coupling
 
 
 class Term(NamedTuple):
@@ -42,6 +44,8 @@ class LinearSystem:
         The factor of a jet in an equation, for each (equation, jet) of `entries`.
     links : ndarray, (P - 1, J, 2, K)
         Each join's weights on the jets just left and just right of its edge.
+    coupling : Coupling or None
+        What delays and integrals add. Its rows count from the first collocation row.
     """
 
     element: Element
@@ -50,6 +54,7 @@ class LinearSystem:
     links: Array
     terms: list[Term]
     conditions: int
+    coupling: Coupling | None = None
 
     def __post_init__(self) -> None:
         self.panels = self.coefficients.shape[1]
@@ -73,6 +78,7 @@ class LinearSystem:
     @cached_property
     def is_complex(self) -> bool:
         parts = [self.coefficients, self.links, *(term.weights for term in self.terms)]
+        parts += [] if self.coupling is None else [self.coupling.weights]
         return any(self.element.ar.is_complex(part) for part in parts)
 
     def apply(self, unknowns: Array, ar: Arithmetic | None = None) -> Array:
@@ -89,6 +95,8 @@ class LinearSystem:
             conditions[condition] += np.dot(series[panels, jet].ravel(), weights.ravel())
         if self.panels > 1:
             joins[...] = jumps(self.links, series, element)
+        if self.coupling is not None:
+            self.coupling.add_product(rows[self.conditions :], series)
         return rows
 
     @cached_property
@@ -108,6 +116,8 @@ class LinearSystem:
         if self.panels > 1:
             sides = np.concatenate([sizes[:-1], sizes[1:]], axis=1)[:, :, None]
             joins[...] = (links.reshape(*joins.shape, sides.shape[1]) @ sides)[:, :, 0]
+        if (far := self.coupling) is not None:
+            np.add.at(rows[self.conditions :], far.rows, far.masses * sizes[far.panels, far.jets])
         return rows
 
     def gather(self, rows: Array) -> Array:
@@ -123,9 +133,12 @@ class LinearSystem:
         for term, weights in zip(self.terms, terms):
             sizes[term.panels, term.jet] += weights * conditions[term.condition]
         if self.panels > 1:
-            sides = (joins[:, None] @ links.reshape(*joins.shape, -1)).reshape(len(joins), 2, -1)
+            sides = joins[:, None] @ links.reshape(*joins.shape, 2 * self.element.jets)
+            sides = sides.reshape(len(joins), 2, -1)
             sizes[:-1] += sides[:, 0]
             sizes[1:] += sides[:, 1]
+        if (far := self.coupling) is not None:
+            np.add.at(sizes, (far.panels, far.jets), far.masses * rows[self.conditions + far.rows])
         return sizes
 
     def row_norms(self) -> Array:
@@ -138,6 +151,8 @@ class LinearSystem:
             conditions[term.condition] += weights[0] if len(weights) == 1 else weights.sum()
         if self.panels > 1:
             joins[...] = links.sum(axis=(2, 3))
+        if (far := self.coupling) is not None:
+            np.add.at(norms[self.conditions :], far.rows, np.abs(far.weights).max(axis=1))
         if not norms.all():
             norms[norms == 0] += 1  # elimination reports an empty row
         return norms
@@ -151,7 +166,10 @@ class LinearSystem:
         terms = [Term(c, p, j, weights / conditions[c]) for c, p, j, weights in self.terms]
         links = self.links / joins[:, :, None, None]
         coefficients = self.coefficients / divisors
-        return LinearSystem(self.element, self.entries, coefficients, links, terms, self.conditions)
+        far = self.coupling and self.coupling.times(1 / norms[self.conditions + self.coupling.rows])
+        return LinearSystem(
+            self.element, self.entries, coefficients, links, terms, self.conditions, far
+        )
 
     def rounded(self) -> LinearSystem:
         """The system in double precision."""
@@ -162,7 +180,21 @@ class LinearSystem:
             coefficients=to_double(self.coefficients),
             links=to_double(self.links),
             terms=[term._replace(weights=to_double(term.weights)) for term in self.terms],
+            coupling=self.coupling and self.coupling.rounded(self.element.ar),
         )
+
+    def coupled_blocks(self) -> Iterator[tuple[Array, Array, slice, Array]]:
+        """For each jet of the coupling: rows, panels, its unknowns, and the weights on those."""
+        far = self.coupling
+        for jet in () if far is None else np.unique(far.jets):
+            assert far is not None
+            part, own = far.where(far.jets == jet), self.element.tables[jet]
+            yield (
+                self.conditions + part.rows,
+                part.panels,
+                own.unknowns,
+                part.weights @ own.series.T,
+            )
 
     def blocks(self) -> Array:
         """The collocation rows of each panel, of shape (P, E * m, W)."""
@@ -201,6 +233,8 @@ class LinearSystem:
         for i, link in enumerate(self.links):
             joins = rows[self.first_join + i * len(link) :][: len(link)]
             joins[:, i], joins[:, i + 1] = link[:, 0] @ ends[1], link[:, 1] @ ends[0]
+        for places, panels, own, block in self.coupled_blocks():
+            rows[places, panels, own] += block
         return rows.reshape(self.size, -1)
 
     def staircase(self) -> Staircase:
@@ -210,6 +244,9 @@ class LinearSystem:
         running sum. That keeps the band narrow for periodic, interior and integral conditions.
         """
         ar, panels, width = self.element.ar, self.panels, self.element.width
+        if self.coupling is not None:  # it has no such form, and is one block
+            whole = self.dense()[None]
+            return Staircase((whole[0, :0], whole, whole[:0], whole[0, :0]), None)
         blocks, rows = self.blocks(), self.condition_rows()
         if panels == 1:
             return Staircase((rows[:, 0], blocks, blocks[:0], blocks[0, :0]), None)
@@ -270,4 +307,4 @@ def beside_edges(series: Array, element: Element) -> Array:
 def jumps(links: Array, series: Array, element: Element) -> Array:
     """Shape (P - 1, J): the joins applied to the jets' series."""
     sides = beside_edges(series, element).reshape(len(links), -1, 1)
-    return (links.reshape(*links.shape[:2], -1) @ sides)[:, :, 0]
+    return (links.reshape(*links.shape[:2], sides.shape[1]) @ sides)[:, :, 0]

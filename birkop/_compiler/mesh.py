@@ -14,6 +14,7 @@ from .._fun.survey import survey
 from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 from .cut_domain import CutDomain, MarkedDomain
+from .echoes import remote_data, require_known_ranges, with_echoes
 from .form import Form
 from .pole_grading import DATA_DEPTH, finite_beside_zero, without_pole_grading
 
@@ -52,9 +53,21 @@ def data_mesh(forms: list[Form], edges: Array, ar: Arithmetic) -> Mesh:
         functions = domain.data + [node for form in forms for node in form.switches]
     if isinstance(domain, CutDomain):
         return _graded_mesh(functions, domain, edges, ar)
+    mesh = _for_data(functions, edges, ar)
+    return _with_remotes(forms[0], mesh, ar) if forms[0].remotes else mesh
+
+
+def _for_data(functions: list[Node], edges: Array, ar: Arithmetic) -> Mesh:
     if not functions:
         return Mesh(edges, edges)
     return _surveyed(functions, describe(functions, edges, ar, _DATA), ar, edges[-1] - edges[0])
+
+
+def _with_remotes(form: Form, mesh: Mesh, ar: Arithmetic) -> Mesh:
+    require_known_ranges(form, ar.to_double(mesh.edges))
+    more = _for_data(remote_data(form, mesh.breaks), mesh.breaks, ar)
+    breaks = with_echoes(form, more.breaks, ar)
+    return Mesh(merge_edges(breaks, np.concatenate([mesh.edges, more.edges]), ar), breaks)
 
 
 def _graded_mesh(functions: list[Node], domain: CutDomain, edges: Array, ar: Arithmetic) -> Mesh:

@@ -24,6 +24,7 @@ from .close_look import Cells, look_closely
 from .collocation import Collocation, State
 from .condition_rows import measure_atoms
 from .quadrature import BLOWS_UP, LEAST_INTEGRABLE, Rule, intervals, off_the_edges
+from .remote_layout import remote_misfit
 
 _MOMENTS = 128  # of a residual; the higher ones act like a tail, which the estimate has counted
 _LARGEST = 1e270  # keeps a misfit, in units of a tiny epsilon, within the range of a float
@@ -56,7 +57,11 @@ def misfit(state: State) -> Misfit:
     residuals = _over_epsilon(residuals, collocation)
     if max(element.orders) > _MILD_ORDER:
         _drop_poles(residuals, collocation, others)
-    equations = (residuals @ analysis @ synthesis).transpose(1, 0, 2)
+    moments = residuals @ analysis
+    if form.remotes:
+        missed = remote_misfit(collocation, series, others, len(synthesis))
+        moments = np.concatenate([moments[: -len(missed)], missed])
+    equations = (moments @ synthesis).transpose(1, 0, 2)
     if form.linear and not form.integrals and form.joins is None:
         return Misfit(equations)
     loads, cells = hidden_loads(collocation, series)
@@ -150,6 +155,7 @@ def hidden_loads(collocation: Collocation, series: Array) -> tuple[Array | None,
     if cells is None:
         return None, None
     residuals, noise = _in_cells(collocation, series, collocation.form.equations, cells)
+    residuals[len(residuals) - len(collocation.form.remotes) :] = 0  # they have their own audit
     nodes = collocation.ar.to_double(collocation.element.grid.nodes)
     borders = np.concatenate([[-1], (nodes[1:] + nodes[:-1]) / 2, [1]])
     nearest = np.searchsorted(borders[1:-1], cells.middles)

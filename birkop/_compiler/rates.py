@@ -30,7 +30,8 @@ def stiffness(system: LinearSystem) -> float:
 def _by_equation(element: Element, entries: tuple[tuple[int, int], ...]) -> list[tuple[Array, ...]]:
     """Each equation's entries for highest derivatives; its others, and how much lower they are."""
     equations, jets = np.array(entries).T
-    gaps = np.array([p - k for p in element.orders for k in range(p + 1)] + [-1] * element.numbers)
+    below = [p - k if p else -1 for p in element.orders for k in range(p + 1)]
+    gaps = np.array(below + [-1] * element.numbers)
     rows = (np.flatnonzero(equations == i) for i in range(len(element.orders)))
     pairs = ((own, gaps[jets[own]]) for own in rows)
     return [(own[gap == 0], own[gap > 0], gap[gap > 0]) for own, gap in pairs]

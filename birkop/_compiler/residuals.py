@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import ProblemError
 from .._symbolic import nodes as n
 from .._symbolic.boundary import Boundary
-from .._symbolic.calculus import act, expand, require_variables, substitute
+from .._symbolic.calculus import act, differentiate, expand, require_variables, substitute
 from .._symbolic.deltas import hides_delta
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.functionals import Functional
@@ -19,6 +19,7 @@ from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
 from .._symbolic.sympy_equations import from_dsolve, initial_conditions
 from .._types import Condition
+from .hoisting import plain_integrals
 
 
 def read_equation(equation: Any) -> Node:
@@ -34,6 +35,13 @@ def read_equation(equation: Any) -> Node:
             f"u.diff() == v; got {type(equation).__name__}"
         )
     node = equation._residual if isinstance(equation, Equation) else equation._node
+    if node.flags & n.FUNCTIONAL and not node.flags & n.FIELD:
+        if node.flags & n.X:
+            return node  # an operator of finite rank has eigenvalues
+        raise ProblemError(
+            f"the equation {equation} has no unknown function but under an integral or at a point, "
+            "so it is of the first kind, and ill posed; put relations between numbers in bc"
+        )
     if not node.flags & n.FIELD:
         raise ProblemError(
             f"the equation {equation} has no unknown function; write it with D or an Unknown, and "
@@ -70,8 +78,11 @@ def read_conditions(
 
     Data may depend on `variables`. A function of x given in a shorthand is taken at its end.
     """
-    residuals, names = [], set[str]()
+    residuals, names = list[Node](), set[str]()
     for item in flatten(bc):
+        if isinstance(item, Boundary) and item.kind == "history":
+            residuals += _initial_values(item, orders, ends[0], variables)
+            continue
         if isinstance(item, Boundary):
             plain = not any(v.flags for _, weights, data in item.sides for v in (*weights, data))
             read = _plain_shorthand if plain else _checked_shorthand
@@ -80,6 +91,7 @@ def read_conditions(
         if not isinstance(item, (Node, Equation)):
             raise _not_a_condition(item)
         node = item if isinstance(item, Node) else item._residual
+        node = plain_integrals(node, ends) if node.flags & n.REMOTE else node
         if list(orders) == [""]:  # an operator's unknown has no name, and so goes by any one
             named = {v for v in n.postorder([node]) if v.op == "jet" and v.value[0]}
             if len(names := names | {jet.value[0] for jet in named}) > 1:
@@ -90,6 +102,32 @@ def read_conditions(
             node = substitute(node, {jet: n.jet("", jet.value[1]) for jet in named})
         residuals.append(_checked(node, item, orders, variables))
     return residuals
+
+
+def read_histories(bc: Any) -> dict[str, Node]:
+    """Each unknown left of the domain, by name; under "", the only one."""
+    items = [v for v in flatten(bc) if isinstance(v, Boundary) and v.kind == "history"]
+    pasts = [(name, data) for item in items for name, _, data in item.sides]
+    if len(dict(pasts)) < len(pasts) or any(hides_delta(data) for _, data in pasts):
+        raise ProblemError("an unknown has one history, which cannot hold a delta")
+    return {name: expand(require_variables(data, "x", "a history")) for name, data in pasts}
+
+
+def _initial_values(
+    history: Boundary, orders: dict[str, int], start: Node, variables: str
+) -> Iterator[Node]:
+    if variables or start in n.INFINITE:
+        raise ProblemError("history is for a BVP or a System with a finite left end")
+    for name, past in read_histories(history).items():
+        if name not in orders and (name or len(orders) > 1):
+            raise ProblemError(
+                f"{history} does not say which of {', '.join(orders)} it is for; write it as in "
+                f"history({{{next(iter(orders))}: 1}})"
+            )
+        name = name or next(iter(orders))
+        for k in range(orders[name]):
+            past = differentiate(past) if k else past
+            yield n.sub(n.make("at", (n.jet(name, k), start)), value_at(past, start))
 
 
 def bounded_sides(bc: Any) -> tuple[int, ...]:
@@ -119,6 +157,12 @@ _plain_shorthand = lru_cache(maxsize=32)(_checked_shorthand)  # a sweep states i
 
 
 def _checked(node: Node, item: Any, orders: dict[str, int], variables: str) -> Node:
+    if node.flags & n.REMOTE:
+        raise ProblemError(
+            f"the condition {item} takes an unknown at a place that is not a known number in the "
+            "domain: delays, compositions and unknown points are not supported there. For a free "
+            "end, rescale x by a Constant"
+        )
     if node.flags & n.FIELD:
         raise ProblemError(f"the condition {item} does not say where it holds; write u(a) == value")
     if not node.flags & n.UNKNOWN:

@@ -10,9 +10,13 @@ from .linear_system import LinearSystem
 
 _FEWEST_FUNCTIONS = 12  # with fewer, the dense blocks are small, and LAPACK is faster
 _DENSEST = 0.25  # of all pairs of an equation and an unknown; with more, the factors fill in
+_FULLEST = 0.04  # of the matrix; an integral that fills more of it is left to LAPACK too
 
 
 def is_sparse(system: LinearSystem) -> bool:
+    if system.coupling is not None:
+        share = system.coupling.weights.size / system.size**2
+        return system.panels > 1 and share < _FULLEST and not system.element.ar.dps
     functions = len(system.element.orders)
     few = len(system.entries) <= _DENSEST * functions * system.element.jets
     return functions >= _FEWEST_FUNCTIONS and few and not system.element.ar.dps
@@ -39,5 +43,7 @@ def sparse_matrix(system: LinearSystem) -> csc_matrix:
         own, beside = element.tables[jet], columns[side:][: len(joins)]
         values = system.links[:, row, side, jet, None] * own.ends[1 - side]
         add(joins[:, row, None], beside[:, own.unknowns], values)
+    for coupled, reached, unknowns, block in system.coupled_blocks():
+        add(coupled[:, None], columns[reached, unknowns], block)
     values, rows, places = map(np.concatenate, zip(*parts))
     return coo_matrix((values, (rows, places)), (system.size, system.size)).tocsc()

@@ -54,7 +54,7 @@ def with_mass(form: Form, mass: Any) -> Form:
     if weight is n.ZERO:
         raise ProblemError("the mass is zero, so there are no eigenvalues")
     weight = n.mul(_UNNAMED, act(weight, n.jet(next(iter(form.orders)))))
-    return Form([n.sub(form.stated[0], weight)], form.bc, form.domain)
+    return Form([n.sub(form.stated[0], weight), *form.stated[1:]], form.bc, form.domain)
 
 
 def eigs(
@@ -79,7 +79,7 @@ def eigs(
                 "every number is an eigenvalue: check that the conditions are independent"
             ) from None
         pairs, shortfall = found
-        modes = [wrap(problem.generic, v) for v in normalised(pairs, len(form.orders))]
+        modes = [wrap(problem.generic, v) for v in normalised(pairs, form)]
         return _report(pairs, modes, sigma, k, options, shortfall)
 
 
@@ -90,7 +90,10 @@ def _read_problem(form: Form) -> Problem:
             f"{len(form.eigenvalues)}; "
             'write lam = Eigenvalue("lam"), and put it in the equations or the conditions'
         )
-    problem = Problem(form, n.make("const", (), form.eigenvalues[0]))
+    symbol = n.make("const", (), form.eigenvalues[0])
+    if symbol in n.postorder(remote.tree for remote in form.remotes):
+        raise ProblemError("the eigenvalue cannot stand inside a delay or an integral; take it out")
+    problem = Problem(form, symbol)
     if not problem.generic.linear:
         raise ProblemError("eigs needs a linear problem; otherwise use a System with a Constant")
     problem.generic.check_counts()

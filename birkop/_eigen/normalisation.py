@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
+from .._compiler.form import Form
 from .._fun.extended import Extended
 from .._fun.far_search import shown
 from .._fun.fun import Fun
@@ -23,24 +24,24 @@ _BLUR = 0.1  # of a lobe's height, which twice as many samples as coefficients m
 _TAKES_PART = 1e-4  # of the largest unknown's norm: one that is not just noise
 
 
-def normalised(pairs: list[Eigenpair], functions: int) -> list[Answer]:
-    """The squares of the 2-norms of the first `functions` of each mode's unknowns add up to 1.
+def normalised(pairs: list[Eigenpair], form: Form) -> list[Answer]:
+    """The squares of the 2-norms of each mode's unknown functions add up to 1.
 
     Where that sum is infinite, the leading power of x has the coefficient 1.
     """
     done: list[list[Any]] = []
-    answers = []
+    answers, own, functions = [], len(form.own_orders), len(form.orders)
     for pair in pairs:
         modes, ar = pair.modes, pair.modes[0].ar
-        norm, phase = _size(modes[:functions])
+        norm, phase = _size(modes[:own])
         for other, earlier in zip(pairs, done):  # a multiple eigenvalue's are made orthogonal
             if other.value == pair.value and norm < math.inf:
-                overlap = sum(_product(a, b) for a, b in zip(modes[:functions], earlier))
+                overlap = sum(_product(a, b) for a, b in zip(modes[:own], earlier))
                 modes = [
                     (Fun._wrap(a) - Fun._wrap(b.scaled(overlap)))._pieces
                     for a, b in zip(modes, earlier)
                 ]
-                norm, phase = _size(modes[:functions])
+                norm, phase = _size(modes[:own])
         factor = norm * phase if norm < math.inf else _leading(modes[0])
         done.append([mode.scaled(1 / factor) for mode in modes])
         errors = [max(error / abs(factor), pair.far_error) for error in pair.mode_errors]

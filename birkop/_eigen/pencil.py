@@ -20,6 +20,7 @@ from .._compiler.cut_domain import CutDomain
 from .._compiler.leading import vanishing_points
 from .._compiler.linear_system import LinearSystem, Term
 from .._compiler.mesh import Mesh, data_mesh
+from .._compiler.remote_layout import remote_rows
 from .._ends.restatement import alike
 from .._errors import ProblemError
 from .._fun.survey import find_breaks
@@ -47,12 +48,14 @@ class Matrices:
         """The sum at a value; or its Taylor coefficient there."""
         factors = taylor_factors(len(self.parts), value, derivative)
         used = [pair for pair in zip(self.parts, factors) if pair[1]] or [(self.parts[0], 0)]
+        coupling = self.parts[0].coupling  # no other power has one
         return replace(
             self.parts[0],
             entries=[entry for part, _ in used for entry in part.entries],
             coefficients=np.concatenate([part.coefficients * f for part, f in used]),
             links=np.sum([part.links * f for part, f in used], axis=0),
             terms=[t._replace(weights=t.weights * f) for part, f in used for t in part.terms],
+            coupling=coupling.times(np.array(factors[0])) if coupling and factors[0] else None,
         )
 
     @cached_property
@@ -69,13 +72,14 @@ class Matrices:
             half = half * (offsets <= max(domain.lively, offsets.min()))
         widen, orders = (half / half.sum())[:, None], collocation.element.derivative
         rows: dict[tuple[bool, int], dict[int, tuple[int, float]]] = {}
+        gains = self._gains()
         for power, part in enumerate(self.parts):
             sizes = [
                 (
                     False,
                     equation,
                     orders[jet],
-                    np.abs(ar.to_double(values)) * widen ** orders[jet] * (widen > 0),
+                    np.abs(ar.to_double(values)) * widen ** orders[jet] * (widen > 0) * gains[jet],
                 )
                 for (equation, jet), values in zip(part.entries, part.coefficients)
             ]
@@ -97,6 +101,17 @@ class Matrices:
                     )
                     own[power] = max(own.get(power, found), found)
         return _balance(rows, any(part.links.any() for part in self.parts[1:]))
+
+    def _gains(self) -> Array:
+        """The size of each jet beside the unknowns: 1, unless it stands for an integral."""
+        system, form = self.parts[0], self.collocation.form
+        gains = np.ones(system.element.jets)
+        if (far := system.coupling) is not None:
+            sizes = np.abs(system.element.ar.to_double(far.weights)).max(axis=1)
+            rows = np.bincount(far.rows, sizes, math.prod(system.shape)).reshape(system.shape)
+            added = slice(len(form.own_orders), len(form.orders))
+            gains[system.element.top_jets[added]] = rows.max(axis=(0, 2))[added]
+        return gains
 
 
 def _balance(rows: dict[tuple[bool, int], dict[int, tuple[int, float]]], in_joins: bool) -> float:
@@ -188,6 +203,11 @@ class Pencil:
                 self._terms(power, collocation) if self.problem.conditions else terms * (not power)
             )
             parts.append(LinearSystem(element, entries, values, links * (not power), own, count))
+        if self.form.remotes:
+            at_zero, parts[0].coupling = remote_rows(
+                collocation, None, collocation.jets(None)[1], True
+            )
+            known = [*known, *at_zero]
         if missed.any() or offsets.any() or any(map(np.any, known)):
             raise ProblemError(
                 "an eigenvalue problem is homogeneous: the conditions' values must be zero, as in "
@@ -246,7 +266,11 @@ class Pencil:
             ]
         found[0] = found[0] + samples[0]
         empty = replace(
-            pencil.parts[0], entries=[], coefficients=pencil.parts[0].coefficients[:0], terms=[]
+            pencil.parts[0],
+            entries=[],
+            coefficients=pencil.parts[0].coefficients[:0],
+            terms=[],
+            coupling=None,
         )
         parts = pencil.parts + [empty] * (len(found) - len(pencil.parts))
         found += [samples[0] * 0] * len(parts)

@@ -91,7 +91,7 @@ class Problem:
     @cached_property
     def joins_degree(self) -> int:
         """The highest power that could stand in the joins at a break."""
-        trees = self.form.stated + self.form.interfaces
+        trees = self.form.local + self.form.interfaces
         return max(len(by_power(tree, self.symbol)) for tree in trees) - 1
 
 

@@ -23,6 +23,7 @@ _INFINITE = 1e-14  # of the largest inverse; a smaller one is rounding, and stan
 _OFFSET, _RELATIVE_OFFSET = 0.0137, 1e-9
 _MOST_SHIFTS = 4  # each costs a factorisation and a search
 _CROWDED = 0.05  # of the distance to the farthest value found: an offset that is too large
+_LEAST_SPARE = 1e-5  # of that distance; values that crowd closer are as good as tied
 _DROWNING = 1e6  # one inverse this far above the others costs them as many digits
 # The offset then grows by this factor, and to this share of the distance to the second value.
 _OFFSET_GROWTH, _OFFSET_SHARE = 3, 1e-3
@@ -43,8 +44,11 @@ class Pair(NamedTuple):
     noise: Array | None = None  # a typical rounding error of the unknowns, in units of epsilon
 
 
-def nearest(matrices: Matrices, sigma: complex, count: int) -> list[Pair]:
-    """Up to `count` pairs in double precision, nearest to sigma first. Raises SingularMatrix."""
+def nearest(matrices: Matrices, sigma: complex, count: int, sure: int = 1) -> list[Pair]:
+    """Up to `count` pairs in double precision, nearest to sigma first. Raises SingularMatrix.
+
+    The first `sure` are the nearest of all. The rest are among those nearest to the shift.
+    """
     offset = _OFFSET * matrices.unit + _RELATIVE_OFFSET * abs(sigma)
     for _ in range(_MOST_SHIFTS):
         shift = sigma - offset
@@ -53,6 +57,12 @@ def nearest(matrices: Matrices, sigma: complex, count: int) -> list[Pair]:
         if len(inverses) == count and abs(inverses[-1]) * offset > _CROWDED:
             offset = _OFFSET_SHARE / abs(inverses[-1])  # those nearest to sigma may be others
             continue
+        if len(inverses) == count > sure:  # a value on the far side of sigma may be out of reach
+            distances = np.sort(np.abs(1 / inverses - offset))
+            spare = max(distances[-1] - distances[sure - 1], _LEAST_SPARE * distances[-1])
+            if distances[sure - 1] + offset > 1 / abs(inverses[-1]) and spare < offset * 2:
+                offset = spare / 4
+                continue
         if not len(leading) or abs(leading[0]) < _DROWNING * abs(leading[-1]):
             break
         offset = max(_OFFSET_GROWTH * offset, _OFFSET_SHARE / abs(inverses[:2][-1]))

@@ -112,7 +112,7 @@ def compute(
             if any(pair.noise is None for pair in pairs):
                 pairs = polish(matrices, pairs, others, rest=True)
             return Spectrum(matrices, pairs, others, whole)
-    pairs = nearest(matrices, sigma, k + _SPARE)
+    pairs = nearest(matrices, sigma, k + _SPARE, k)
     values = np.array([pair.value for pair in pairs])
     count = _with_ties(values, sigma, k)
     return Spectrum(

@@ -77,6 +77,8 @@ def condition_text(form: Form, i: int) -> str:
 
 def has_special_ends(form: Form) -> bool:
     """False for most problems, at next to no cost."""
+    if form.remotes:  # they are not restated, and the driver refuses what it cannot do
+        return False
     return bool(form.bounded) or is_infinite(form.domain) or may_be_singular(form)
 
 

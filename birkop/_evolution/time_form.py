@@ -91,8 +91,8 @@ def _read_expression(expression: Any) -> Node:
     node = require_variables(rewrite([expression._node], n.Y, _second_is_t)[0], "xt", "u_t")
     if not node.flags & n.FIELD:
         raise ProblemError(f"u_t = {expression} has no unknown; write it with D or an Unknown")
-    if node.flags & n.FUNCTIONAL:
-        raise ProblemError("a point value or integral inside an Evolution is not supported")
+    if node.flags & (n.FUNCTIONAL | n.REMOTE):
+        raise ProblemError("a point value, integral or delay inside an Evolution is not supported")
     if any(part.op == "delta" and part.flags & n.T for part in n.postorder([node])):
         raise ProblemError(
             "a delta that depends on t is not supported. For an impulse, solve up to its time, add "

@@ -95,7 +95,7 @@ class _Search:
         yield from starting_states(self._collocation(self.guess), self.guess)
         for series in self.series:  # which grows meanwhile
             current = self._collocation(series)
-            state, element = state_of(current, list(series.values())), current.element
+            state, element = next(starting_states(current, series)), current.element
             size = max(np.abs(pieces.coef).sum(axis=1).max() for pieces in series.values()) or 1
             ends = current.mesh.edges[[0, -1]]
             for waves in _WAVES:
@@ -124,7 +124,7 @@ class _Search:
     def _deflated(self, state: State) -> State | None:
         """Newton's step for the residual times the product of 1 + 1/|u - known|^2."""
         current, unknowns = state
-        known = [outputs(*state_of(current, list(v.values()))) for v in self.series]
+        known = [outputs(*next(starting_states(current, v))) for v in self.series]
         size = (
             max((np.abs(v).max() for v in known), default=0) or np.abs(outputs(*state)).max() or 1
         )

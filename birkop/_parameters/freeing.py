@@ -9,7 +9,7 @@ from .._compiler.form import Form
 from .._compiler.guess_option import stretched
 from .._compiler.leading import vanishing_points
 from .._compiler.mesh import Mesh, combine, data_mesh
-from .._compiler.residuals import read_conditions
+from .._compiler.residuals import read_conditions, read_histories
 from .._ends import solving
 from .._ends.restatement import Restated, alike, has_special_ends, with_ends
 from .._errors import IllPosedError, ProblemError
@@ -24,6 +24,7 @@ from .._symbolic.calculus import substitute
 from .._symbolic.domain import domain_edges, is_infinite
 from .._symbolic.nodes import Node
 from .._symbolic.parameters import parameters_in, valued
+from .._symbolic.remote_terms import is_tap
 from .family import Family, unknown_for
 
 _X = n.VAR["x"]
@@ -80,7 +81,9 @@ class Freed:
         if is_infinite(start.domain):
             raise refusal("an infinite interval", "cut it where the solution has settled")
         ends = family.domain[0], family.domain[-1]
-        trees = [*family.stated, *read_conditions(family.bc, start.orders, ends)]
+        trees = [*family.stated, *read_conditions(family.bc, start.own_orders, ends)]
+        if start.terms:
+            self._require_fixed_terms()
         if family.moves_a_point([self.name]):
             trees = self._on_the_first_domain(trees, first)
         trees, count = list(valued(trees, free)), len(family.stated)
@@ -92,6 +95,19 @@ class Freed:
         if any(tree.flags & n.COMPLEX for tree in trees):
             raise refusal("a complex problem", "write it as a System for the two real parts")
         return form
+
+    def _require_fixed_terms(self) -> None:
+        family = self.family
+        if read_histories(family.bc):
+            raise refusal("a history", "a problem that has one has a single solution: solve it")
+        terms = [v for v in n.postorder(family.stated) if v.op in ("over", "at") or is_tap(v)]
+        places = [place for v in terms for place in v.args[not is_tap(v) :]]
+        if self.name in parameters_in(places) or family.moves_a_point([self.name]):
+            raise refusal(
+                "a parameter that moves a delay, a limit, a point or an end of an equation with "
+                "such terms",
+                "rescale x so that those stay in place",
+            )
 
     def _on_the_first_domain(self, trees: list[Node], first: Node) -> list[Node]:
         """Stretch x, so that ends which move with the parameter stay where they start."""

@@ -103,6 +103,7 @@ class _Variation:
 
 def sensitivity(family: Family, solution: Any, parameter: Any) -> Any:
     name, form = read_name(parameter, family.parameters), family.plain_form({}, "sensitivity")
+    form.require_local("sensitivity")
     given = _read_solution(solution, form, family.scalar)
     functions = [given[key] for key in form.orders]
     ends = family.domain[0], family.domain[-1]

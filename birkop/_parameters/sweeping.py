@@ -127,7 +127,7 @@ class Run:
         if self.dps or len(self) < _LEAST_CHUNK or family.moves_a_point(names):
             return None
         base, unknowns = family.form({}), {name: unknown_for(name) for name in names}
-        if has_special_ends(base):
+        if has_special_ends(base) or base.terms:
             return None
         trees = valued(family.stated, unknowns), valued(family.bc, unknowns)
         numbers = base.numbers + [leaf.value for leaf in unknowns.values()]
@@ -163,8 +163,8 @@ def sweep(family: Family, values: Any, guess: Any, tol: Any, dps: Any, executor:
                 task.reach(len(run.members))
     _warn_once(run)
     places = np.argsort(order).reshape(shape)
-    names = [*base.orders, *base.numbers]
-    return Sweep(run.members, places, arrays, family, names, len(base.orders))
+    names = [*base.own_orders, *base.own_numbers]
+    return Sweep(run.members, places, arrays, family, names, len(base.own_orders))
 
 
 def _read_arrays(named: dict[str, Any]) -> dict[str, Array]:

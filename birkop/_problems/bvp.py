@@ -84,18 +84,18 @@ class BVP(ScalarStudies):
     ) -> None:
         stated, bc, domain = self._with_values(from_dsolve(op), tuple(flatten(bc)), domain)
         form = Form([_residual(stated)], bc, read_domain(domain, infinite=True))
-        if len(form.orders) > 1 or len(form.numbers) > len(form.eigenvalues):
+        if len(form.own_orders) > 1 or len(form.own_numbers) > len(form.eigenvalues):
             names = ", ".join(
-                name or "the operator's own" for name in [*form.orders, *form.numbers]
+                name or "the operator's own" for name in [*form.own_orders, *form.own_numbers]
             )
             raise ProblemError(
                 f"a BVP has one unknown, but this has several ({names}); use System, or "
                 "for eigs an Eigenvalue"
             )
-        self._surplus = not form.eigenvalues and free_constant.fixes_a_free_constant(
-            form, has_surplus
-        )
-        if not self._surplus:
+        self._surplus = not (
+            form.eigenvalues or form.hidden
+        ) and free_constant.fixes_a_free_constant(form, has_surplus)
+        if not (self._surplus or form.hidden and not form.eigenvalues):  # eigs will add the mass
             check_counts(form)
         self._given, self._op, self._form = op, self._arguments[0], form
 
@@ -112,7 +112,7 @@ class BVP(ScalarStudies):
         if (isinstance(self._op, Equation) or form.eigenvalues) and not isinstance(forcing, Node):
             forcing = ZERO  # an equation has its own right-hand side
         equation = (left, add(right, forcing) if isinstance(forcing, Node) else forcing)
-        return Statement("BVP", [equation], self.bc, [self._points], name, form.orders)
+        return Statement("BVP", [equation], self.bc, [self._points], name, form.own_orders)
 
     def _family(self, f: Known) -> Family:
         stated = sub(_residual(self._op), known(self._named(f), "the right-hand side"))
@@ -130,6 +130,7 @@ class BVP(ScalarStudies):
         >>> print(f"{L(L.solve(x))(0.5):.10f}")
         0.5000000000
         """
+        self._form.require_local("taking a problem at a function")
         return applied(self._form.stated[0], dict.fromkeys(self._form.orders, w), self._form.domain)
 
     @property
@@ -292,6 +293,7 @@ class BVP(ScalarStudies):
         >>> print(f"{L.discretize(64).cond():.2f} {L.discretize(64, method='lagrange').cond():.2e}")
         1.91 2.74e+05
         """
+        self._form.require_local("the paper's system")
         return Discretization(self._form, n, points, dps, read_method(method), self._datum)
 
     def basis(self, n: int, points: PointsOption = "chebyshev", dps: int | None = None) -> Basis:
@@ -314,6 +316,7 @@ class BVP(ScalarStudies):
         >>> print(len(B), f"{B[2].diff(2)(B.nodes[2]):.12f}")
         6 1.000000000000
         """
+        self._form.require_local("the paper's basis")
         return Basis(self._form, n, points, dps)
 
     def verify(self, candidate: Known | ScipyResult, f: Known = 0, dps: int = 40) -> Report:
@@ -344,7 +347,7 @@ class BVP(ScalarStudies):
         """
         function = verification.read_candidate(self._datum(candidate))
         known(function, "the candidate")
-        guess = verification.as_guess(dict.fromkeys(self._form.orders, function), self._form)
+        guess = verification.as_guess(dict.fromkeys(self._form.own_orders, function), self._form)
         dps = whole_number(dps, "dps", 1)
         return verification.compare(function, self.solve(f, dps=dps, guess=guess))
 
@@ -383,7 +386,7 @@ class BVP(ScalarStudies):
                 "a System, and the proof bounds that too"
             )
         form = self._form.forced(known(self._datum(f), "the right-hand side"))
-        return proving.prove(form, dict.fromkeys(form.orders, candidate), True)
+        return proving.prove(form, dict.fromkeys(form.own_orders, candidate), True)
 
     def eigs(
         self,

@@ -105,11 +105,14 @@ def explain(
 
 
 def _normal_form(form: Form, unknown: str) -> Iterator[Section]:
-    show, title = Printer(PLAIN, unknown), "Normal form"
-    zeros = dict.fromkeys(form.jets, n.ZERO)
-    for residual, row, linear in zip(
-        form.equations.residuals, form.equations.table, form.equations.linear
-    ):
+    printer, title = Printer(PLAIN, unknown), "Normal form"
+
+    def show(tree: n.Node) -> str:
+        return printer(substitute(tree, form.terms))
+
+    zeros, equations = dict.fromkeys(form.jets, n.ZERO), form.equations
+    own = equations.residuals[: len(form.own_orders)]
+    for residual, row, linear in zip(own, equations.table, equations.linear):
         if linear:
             leaves = sorted(row, key=lambda leaf: -leaf.order)
             left = n.total(n.mul(row[leaf], leaf) for leaf in leaves)
@@ -117,17 +120,20 @@ def _normal_form(form: Form, unknown: str) -> Iterator[Section]:
         else:
             yield title, f"{show(residual)} = 0"
         title = ""
-    orders = ", ".join(f"{p} in {name or unknown}" for name, p in form.orders.items())
+    orders = ", ".join(f"{p} in {name or unknown}" for name, p in form.own_orders.items())
     kind = "Linear" if form.linear else "Nonlinear"
-    if not form.linear and all(form.equations.linear):
+    if not form.linear and all(form.equations.linear) and not form.terms:
         kind += " through its conditions"
-    constants = f", with {', '.join(form.numbers)} to be found" * bool(form.numbers)
+    constants = f", with {', '.join(form.own_numbers)} to be found" * bool(form.own_numbers)
     yield "", f"{kind}, of order {orders}{constants}."
     for residual_row, linear in zip(form.equations.table, form.equations.linear):
-        if not linear:
+        if not (linear or form.terms):
             leaves = sorted(residual_row, key=lambda leaf: -leaf.order)
             terms = (n.mul(residual_row[leaf], _correction(leaf, unknown)) for leaf in leaves)
             yield "", f"Linearised, with d for a correction: {show(n.total(terms))}"
+    if form.terms:
+        listed = ", ".join(map(printer, form.terms.values()))
+        yield "", f"A further unknown, with an equation of its own, stands for each of: {listed}."
     if form.switches:
         yield (
             "",
@@ -228,7 +234,8 @@ def _automatic(form: Form, options: driver.Options, guess: Guess) -> Iterator[Se
     yield "Solver", _solver(form, options, info, bool(guess))
     if (extra := getattr(outcome.state.collocation.ar, "extra", 0)) > 0:
         yield "", f"{extra} more guard digits make up for ill conditioning."
-    yield "Result", _result(outcome, options, max(fun.error for fun in found.answer.functions))
+    own = found.answer.functions[: len(found.answer.functions) - len(form.remotes)]
+    yield "Result", _result(outcome, options, max(fun.error for fun in own))
 
 
 def _mesh(outcome: Outcome) -> str:
@@ -258,6 +265,7 @@ def _mesh(outcome: Outcome) -> str:
     if inner:
         listed = ", ".join(inner[:8]) + ", ..." * (len(inner) > 8)
         words += f" Breaks at x = {listed}, where the domain has one or the data are rough."
+        words += " Delays and limits of integrals carry each one on." * bool(form.remotes)
     return words
 
 
@@ -276,6 +284,8 @@ def _newton(guessed: bool) -> str:
 
 def _solver(form: Form, options: driver.Options, info: Info, guessed: bool) -> str:
     linear = _SOLVERS.get(info.solver, info.solver).format(info.unknowns)
+    if form.remotes:
+        linear = f"{info.solver} LU of {info.unknowns} unknowns, which delays or integrals couple"
     steps, dps = _count(info.iterations, "step"), options.ar.dps
     if not form.linear and options.n is None and form.start(options.ar) is not None:
         return f"{_MARCHING}: {steps}."
@@ -290,7 +300,7 @@ def _solver(form: Form, options: driver.Options, info: Info, guessed: bool) -> s
 
 def _result(outcome: Outcome, options: driver.Options, error: Any) -> str:
     total = outcome.relative(outcome.estimate.rounding + outcome.estimate.truncation)
-    words = f"Estimated error {scientific(max(error, outcome.errors.max()))}"
+    words = f"Estimated error {scientific(max(error, outcome.errors[outcome.judged].max()))}"
     if not total:
         return f"{words}: the data are zero, and so is the solution."
     cause = "rounding"

@@ -125,5 +125,6 @@ def as_solution(form: Form, answer: driver.Answer) -> Solution:
             partial(lambda i: answer.number_errors()[i], i),
         )
         for i, name in enumerate(form.numbers)
+        if name in form.own_numbers
     }
-    return Solution(dict(zip(form.orders, answer.functions)), constants)
+    return Solution(dict(zip(form.own_orders, answer.functions)), constants)

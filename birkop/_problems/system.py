@@ -101,7 +101,7 @@ class System(SystemStudies):
     def _statement(self) -> Statement:
         form, equations = self._form, [sides(equation) for equation in self._equations]
         name = next(iter(form.orders))
-        return Statement("System", equations, self.bc, [self._points], name, form.orders)
+        return Statement("System", equations, self.bc, [self._points], name, form.own_orders)
 
     def _family(self) -> Family:
         stated = tuple(map(read_equation, self._equations))
@@ -121,6 +121,7 @@ class System(SystemStudies):
         if not isinstance(values, Mapping):
             raise ProblemError("a System is taken at a solution, or a mapping such as {u: w}")
         named: dict[Any, Any] = {getattr(key, "name", key): value for key, value in values.items()}
+        self._form.require_local("taking a problem at functions")
         return [applied(tree, named, self._form.domain) for tree in self._form.stated]
 
     @property

@@ -113,7 +113,7 @@ def read_candidates(candidate: Any, form: Form) -> dict[str, Any]:
     """Those for a system's unknowns, by name."""
     if callable(getattr(candidate, "sol", None)):
         return _from_scipy(candidate, form)
-    names = [*form.orders, *form.numbers]
+    names = [*form.own_orders, *form.own_numbers]
     named: dict[Any, Any] = {}
     if isinstance(candidate, Mapping):
         named = {getattr(key, "name", key): read_candidate(v) for key, v in candidate.items()}
@@ -128,17 +128,18 @@ def read_candidates(candidate: Any, form: Form) -> dict[str, Any]:
 
 
 def _from_scipy(result: Any, form: Form) -> dict[str, Any]:
-    tops = sorted(form.matched, key=lambda top: form.matched[top])
+    own = (top for top in form.matched if top.value[0] in form.own_orders)
+    tops = sorted(own, key=lambda top: form.matched[top])
     rows = np.cumsum([0, *(top.order for top in tops)])
     numbers = np.ravel(result.p).tolist() if getattr(result, "p", None) is not None else []
-    fits = rows[-1] == len(result.y) and len(numbers) == len(form.numbers) <= 1
+    fits = rows[-1] == len(result.y) and len(numbers) == len(form.own_numbers) <= 1
     if not (fits and all(top.order for top in tops)):
         raise ProblemError(
             "it is unclear which of SciPy's rows and parameters is which unknown; say so, as in "
             "{u: lambda s: result.sol(s)[0], p: result.p[0]}"
         )
     functions = {top.value[0]: read_candidate(result, row) for top, row in zip(tops, rows)}
-    return functions | dict(zip(form.numbers, numbers))
+    return functions | dict(zip(form.own_numbers, numbers))
 
 
 def as_guess(candidates: dict[str, Any], form: Form) -> dict[str, Any] | None:

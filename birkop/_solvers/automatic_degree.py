@@ -111,12 +111,18 @@ def _with_enough_digits(
 
 
 def _marched(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> Outcome:
-    """A march cannot enter a singular far end, but Newton's method on the whole domain may."""
+    """A march cannot enter a singular far end, but Newton's method on the whole domain may.
+
+    That is also the way for an argument which depends on the unknowns, and turns out to lie ahead.
+    """
     try:
         return solve_initial_value(form, mesh, resolution, guess)
     except Halted as halted:
+        if any(remote.moves for remote in form.remotes) and halted.obstacle in ("", "ahead"):
+            return solve_nonlinear(form, mesh, resolution, guess)
         reached = halted.state.collocation.mesh.edges
-        if float(np.ptp(reached)) < (1 - _GRADED) * float(np.ptp(mesh.edges)) or not halted.sharp:
+        short = float(np.ptp(reached)) < (1 - _GRADED) * float(np.ptp(mesh.edges))
+        if short or halted.obstacle != "turn":
             raise
         with suppress(Stalled):
             outcome = solve_nonlinear(form, mesh, resolution, guess)

@@ -22,7 +22,7 @@ class Elimination:
     def __init__(self, system: LinearSystem) -> None:
         parts, self.places = system.staircase()
         self.ar, self.panels, self.width = system.element.ar, system.panels, system.element.width
-        self.wide = parts[1].shape[2]
+        self.wide = parts[1].shape[2] if system.coupling is None else self.width
         self.factors = self.ar.factor_staircase(*parts)
         small = self.panels == 1 and self.width <= _LARGEST_KEPT
         self.matrix = np.concatenate([parts[0], parts[1][0]]) if small else None
@@ -95,7 +95,8 @@ class DirectSolver:
     iterations = 0
 
     def __init__(self, system: LinearSystem, norms: Array | None = None) -> None:
-        self.name = "sparse" if is_sparse(system) else "dense" if system.panels == 1 else "banded"
+        full = system.panels == 1 or system.coupling is not None
+        self.name = "sparse" if is_sparse(system) else "dense" if full else "banded"
         self.norms = system.row_norms() if norms is None else norms
         self.scaled = system.divided(self.norms)
         self.shadow = self.scaled.rounded() if system.element.ar.dps else self.scaled

@@ -13,6 +13,7 @@ import numpy as np
 from .._arithmetic import Arithmetic, Array, SingularMatrix, arithmetic
 from .._compiler.collocation import Collocation, State
 from .._compiler.complex_parts import guess_in_parts, in_parts, needs_parts
+from .._compiler.echoes import require_known_ranges
 from .._compiler.form import Form
 from .._compiler.hidden_jumps import require_no_hidden_jump
 from .._compiler.mesh import Mesh
@@ -76,8 +77,10 @@ def collocate(form: Form, n: int, points: Any, ar: Arithmetic) -> Collocation:
     form.refuse_eigenvalues()
     form, edges = form.prepared(ar)
     if form.joins is not None:  # a delta between the nodes would have no effect at all
-        trees = form.stated + [atom.args[0] for atom in form.integrals]
+        trees = form.local + [atom.args[0] for atom in form.integrals]
         edges = merge_edges(edges, delta_places(trees, edges, ar), ar)
+    if form.remotes:
+        require_known_ranges(form, ar.to_double(edges))
     family, orders = choose_points(points, max(form.orders.values())), tuple(form.orders.values())
     reference = element(family, n + 1 - family.ends, orders, len(form.numbers), ar)
     return Collocation(form, Mesh(edges, edges), reference)

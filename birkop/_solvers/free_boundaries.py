@@ -99,7 +99,7 @@ def _starts(form: Form, guess: Guess, solve: Solve) -> Iterator[tuple[State, boo
             rough = sketch(*_setting(form, _ROUGHLY), guess), True
     except Halted as halted:
         reached = halted.state.collocation.mesh.edges
-        if halted.sharp and ends_on_a_switch(form, halted.state):
+        if halted.obstacle == "turn" and ends_on_a_switch(form, halted.state):
             raise _stays(halted.state, f" beyond [{reached[0]:.4g}, {reached[-1]:.4g}]") from None
         if np.ptp(reached) < np.ptp(first.collocation.mesh.edges) and halted.outcome:
             raise

@@ -33,6 +33,8 @@ def _coarse_system(form: Form) -> LinearSystem:
 def fixes_a_free_constant(form: Form, has_surplus: Callable[[Form], bool]) -> bool:
     """Whether the operator and all conditions but one, which is surplus, ignore constants."""
     name = next(iter(form.orders))
+    if form.remotes or form.numbers:
+        return False
     if n.jet(name) in form.equations.table[0] or not (has_surplus(form) and form.linear):
         return False
     system = _coarse_system(form)

@@ -16,7 +16,7 @@ from .._spectral.element import element
 from .._spectral.points import choose_points
 from .diagnosis import dead_core_advice
 from .horizon import growth_of_errors
-from .marching import March
+from .marching import March, Obstacle
 from .mesh_refinement import adapt
 from .newton import Stalled, measured
 from .outcome import Outcome
@@ -31,6 +31,7 @@ _OBSTACLES = {
     "that point",
     "overflow": "the solution outgrows the range of a float at x = {place:.8g}; shorten the "
     "domain, or solve for its logarithm",
+    "ahead": "the equation takes an unknown ahead of x = {place:.8g}",
     "length": f"the solution has used up the limit of {MAX_PANELS} panels by x = {{place:.8g}}; "
     "solve on shorter domains, one after another",
 }
@@ -39,14 +40,14 @@ _OBSTACLES = {
 class Halted(Stalled):
     """A march that ended early. Its `reason` is the whole message.
 
-    `outcome` is what it reached, and `sharp` says whether it was stopped by a singularity.
+    `outcome` is what it reached, and `obstacle` is the march's, or "" if it could not start.
     """
 
     def __init__(
-        self, reason: str, state: State, outcome: Outcome | None = None, sharp: bool = False
+        self, reason: str, state: State, outcome: Outcome | None = None, obstacle: Obstacle = ""
     ) -> None:
         super().__init__(reason, state)
-        self.outcome, self.sharp = outcome, sharp
+        self.outcome, self.obstacle = outcome, obstacle
 
 
 def solve_initial_value(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> Outcome:
@@ -116,7 +117,7 @@ def _halted(march: March, state: State) -> Halted:
         reason = f"rounding errors outgrow the solution by x = {march.place:.6g}; try dps=30"
     else:
         reason = growth_of_errors(outcome)
-    return Halted(reason, state, outcome, march.obstacle == "turn")
+    return Halted(reason, state, outcome, march.obstacle)
 
 
 def _with_guard_digits(form: Form, mesh: Mesh, resolution: Resolution, guess: Guess) -> Resolution:

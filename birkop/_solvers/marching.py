@@ -8,10 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import Arithmetic, Array
 from .._compiler.collocation import Collocation, State
 from .._compiler.continued import Continued
+from .._compiler.echoes import looks_ahead
 from .._compiler.mesh import Mesh, narrowest
+from .._compiler.past import Past
 from .._limits import MAX_PANELS
 from .._progress import advance
 from .newton import Newton, Stalled
@@ -28,7 +30,7 @@ _ROUGH_AFTER = 5  # rejections with no recovery: the trouble is a kink, which ha
 _WINDOW, _LEAST_WAY = 250, 1e-4
 _NEAR_OVERFLOW = 1e300
 
-Obstacle = Literal["", "errors", "overflow", "turn", "length"]
+Obstacle = Literal["", "errors", "overflow", "turn", "length", "ahead"]
 
 
 class March:
@@ -51,6 +53,7 @@ class March:
         self.seen = self.peaks  # the same, over the rejected panels too
         self.growth, self.place, self.tries, self.mark = 0.0, 0.0, 0, 0.0
         self.obstacle: Obstacle = ""
+        self.pasts: dict[Arithmetic, Past] = {}
 
     def run(self) -> State:
         """The solution, as far as it goes. Raises Stalled if not even one panel can be solved."""
@@ -86,6 +89,8 @@ class March:
                 width *= max(factor, there == stop)  # a stop that cut it short says nothing
                 here, before, noise = there, trial.state, trial.noise(noise, len(self.panels) % 999)
                 (self.panels.append if forward else self.panels.appendleft)(before)
+                if self.stops.form.remotes and not self._remember(before):
+                    return "ahead"
                 largest = self.peaks[element.first_jet].max() + 1e-300
                 self.growth = max(self.growth, np.abs(noise[0, element.first_jet]).max() / largest)
                 overflows = self.peaks.max() > _NEAR_OVERFLOW
@@ -93,6 +98,18 @@ class March:
                     self.place = float(here)
                     return "overflow" if overflows else "errors"
         return ""
+
+    def _remember(self, panel: State) -> bool:
+        """Keep it for later delays. False if it has itself needed what is yet to be solved."""
+        rough = panel.in_double()
+        for ar, state in {self.ar: panel, self.ar.shadow: rough}.items():
+            if ar in self.pasts:
+                self.pasts[ar].add(state)
+            else:
+                self.pasts[ar] = Past(state)
+        collocation = rough.collocation
+        inputs = collocation.inputs(collocation.nodes, collocation.jets(rough.unknowns)[1])
+        return not looks_ahead(collocation.form, inputs, collocation.mesh.edges)
 
     def _limps(self) -> bool:
         """Whether the last tries have made next to no way, as along a switch or in noise."""
@@ -121,7 +138,8 @@ class March:
                 return None, share
         else:
             at_break = here in self.stops.mesh.breaks
-            start = Continued(before.in_double(), float(there), at_break).extrapolated()
+            past = self.pasts.get(self.ar.shadow)
+            start = Continued(before.in_double(), float(there), at_break, past).extrapolated()
             try:
                 state = self.newton.converge(start, self.tolerance, _NEWTON_STEPS)
             except Stalled:
@@ -132,7 +150,9 @@ class March:
         if resolved and self.ar.dps:
             ends = np.array(sorted([here, there]))
             precise = (
-                Continued(before, there, at_break) if before else self.stops.on(Mesh(ends, ends))
+                Continued(before, there, at_break, self.pasts.get(self.ar))
+                if before
+                else self.stops.on(Mesh(ends, ends))
             )
             state = self.newton.polish(State(precise, self.ar.array(state.unknowns)))
             trial = Trial(state, self.newton.solver)

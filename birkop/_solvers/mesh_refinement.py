@@ -81,9 +81,8 @@ def refine(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> 
     for _ in range(_ROUNDS):
         estimate, current = outcome.estimate, outcome.state.collocation
         allowed = allowance * outcome.scales
-        shares = (
-            estimate.blame / np.maximum(_NEAR_ROUNDING * estimate.rounding, allowed)[:, None]
-        ).max(axis=0)
+        shares = estimate.blame / np.maximum(_NEAR_ROUNDING * estimate.rounding, allowed)[:, None]
+        shares = shares[outcome.judged].max(axis=0)
         decay = estimate.decay
         if shares.sum() > 1:
             bad = shares > max(_UNCUT_SHARE / np.count_nonzero(shares), _POLLUTED * shares.max())

@@ -49,18 +49,23 @@ class Outcome:
             scale = np.where(small, np.maximum(borrowed, scale), scale)
         return np.maximum(scale, 1e-300)
 
+    @property
+    def judged(self) -> Any:
+        return self.state.collocation.form.judged
+
     @cached_property
     def total(self) -> float:
         """The largest relative error, over epsilon."""
-        return float(((self.estimate.rounding + self.estimate.truncation) / self.scales).max())
+        errors = self.estimate.rounding + self.estimate.truncation
+        return float((errors / self.scales)[self.judged].max())
 
     def relative(self, part: Array) -> Any:
         """The largest relative error due to `part` of the estimate."""
         ar = self.state.collocation.ar
-        return ar.number(min(1e300, float((part / self.scales).max()))) * ar.eps
+        return ar.number(min(1e300, float((part / self.scales)[self.judged].max()))) * ar.eps
 
     def worst_place(self) -> float:
         if self.estimate.pole is not None:
             return self.estimate.pole
-        blame = (self.estimate.blame / self.scales[:, None]).max(axis=0)
+        blame = (self.estimate.blame / self.scales[:, None])[self.judged].max(axis=0)
         return float(self.state.collocation.mesh.edges[blame.argmax() :][:2].mean())

@@ -61,7 +61,7 @@ class Trial:
         """
         collocation = self.state.collocation
         ar, element, size = collocation.ar, collocation.element, collocation.element.size
-        jets = np.union1d(element.joined, element.first_jet)
+        jets = np.union1d(element.joined, element.first_jet[collocation.form.judged]).astype(int)
         bits = min(digits, ar.digits) * math.log2(10)
         scale = np.log2(np.maximum(self.sizes, least) + _UNDERFLOW)
         noise = np.abs(self.noise()[0, :, size // 2 :]).max(axis=1)
@@ -88,7 +88,7 @@ class Trial:
 
     def _growth(self) -> float:
         """The e-folds of the most unstable mode. Zero has no rounding that could grow."""
-        if not self.state.unknowns.any():
+        if not (self.state.unknowns.any() and any(self.state.collocation.element.orders)):
             return 0.0
         state = self.state.in_double()
         collocation, edges = state.collocation, state.collocation.mesh.edges

@@ -36,7 +36,7 @@ def past_folds(newton: Newton, start: State) -> State:
     """From a solution whose highest derivatives have a factor, to one without. Raises Stalled."""
     old, resolution = start.collocation, newton.resolution
     form, level = old.form, math.log(old.stiffening)
-    plain = form.joins is None and not isinstance(form.domain, CutDomain)
+    plain = form.joins is None and not form.remotes and not isinstance(form.domain, CutDomain)
     usable = plain and resolution is not None and not np.iscomplexobj(start.unknowns)
     require(usable, "continuation met a fold", start)
     assert resolution is not None

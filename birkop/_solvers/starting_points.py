@@ -9,10 +9,12 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._compiler.collocation import Collocation, State
+from .._compiler.hoisting import is_added
 from .._compiler.mesh import Mesh
 from .._fun.pieces import Pieces
 from .._spectral.grid import gauss_grid
 from .._spectral.series import differentiate, pad
+from .._symbolic import nodes as n
 
 Guess = dict[str, Pieces]  # an unknown number's guess is a constant function
 
@@ -36,9 +38,35 @@ def starting_states(collocation: Collocation, guess: Guess) -> Iterator[State]:
         filled = guess
         if len(guess) < len(names):
             filled = _polynomials(collocation, guess, *shape) | guess
-        yield state_of(collocation, [filled[name] for name in names])
-        if filled is guess:
+        state = state_of(collocation, [filled[name] for name in names])
+        yield state if filled is guess else with_terms_held(state)
+        if guess.keys() >= {*form.own_orders, *form.own_numbers}:
             return
+
+
+def with_terms_held(state: State) -> State:
+    """With each added unknown equal to the term that it stands for."""
+    collocation, form = state.collocation, state.collocation.form
+    numbers = {form.jets[v]: i for i, v in form.conditions.entries if is_added(v.value)}
+    if not (numbers or form.remotes):
+        return state
+    element, unknowns = collocation.element, state.unknowns
+    if numbers:
+        missed = collocation.conditions(element.series(unknowns))[0]
+        unknowns = unknowns.astype(np.result_type(unknowns, missed))
+        for jet, row in numbers.items():
+            unknowns[:, jet - element.jets] -= missed[row]
+    own, count = len(form.own_orders), len(form.orders)
+    for _ in form.remotes:  # one may be inside another
+        rows = collocation.residual(unknowns)[len(form.conditions.residuals) :]
+        rows = rows[: collocation.nodes.size * count].reshape(len(unknowns), count, -1)
+        unknowns = unknowns.astype(np.result_type(unknowns, rows))
+        unknowns[:, element.starts[own] : element.starts[-1]] -= rows[:, own:].reshape(
+            len(rows), -1
+        )
+        if not any(v.leaf in n.postorder([w.tree]) for v in form.remotes for w in form.remotes):
+            break
+    return State(collocation, unknowns)
 
 
 def as_guess(state: State) -> Guess:
@@ -51,7 +79,7 @@ def as_guess(state: State) -> Guess:
 def straight_state(collocation: Collocation) -> State:
     """The straight lines that come nearest to meeting the linear conditions."""
     lines = _polynomials(collocation, {}, *SHAPES[0], longest=2)
-    return state_of(collocation, list(lines.values()))
+    return with_terms_held(state_of(collocation, list(lines.values())))
 
 
 def state_of(collocation: Collocation, functions: list[Pieces]) -> State:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -21,7 +21,10 @@ SIDES = ("left", "right", "bottom", "top", "back", "front")
 
 
 class SideCondition(NamedTuple):
-    """`sum(weights[k] * (k-th derivative along the axis)) == data` on a side, or on "all"."""
+    """`sum(weights[k] * (k-th derivative along the axis)) == data` on a side, or on "all".
+
+    In a history, `side` is the name of an unknown, or "" for the only one.
+    """
 
     side: str
     weights: tuple[Node, ...]
@@ -39,6 +42,11 @@ class Boundary(Condition):
     def __repr__(self) -> str:
         if self.kind == "bounded":
             return f"bounded({repr(self.ends[0]) * (len(self.ends) == 1)})"
+        if self.kind == "history":
+            pasts = [f"{name}: " * bool(name) + text(data) for name, _, data in self.sides]
+            return (
+                f"history({{{', '.join(pasts)}}})" if self.sides[0].side else f"history({pasts[0]})"
+            )
         if self.kind in ("clamped", "periodic"):
             return f"{self.kind}()"
         names = [condition.side for condition in self.sides]
@@ -55,6 +63,8 @@ class Boundary(Condition):
         show, parts = Printer(LATEX, "u"), []
         for side, weights, data in self.sides:
             value = n.total(n.mul(weight, n.jet("", k)) for k, weight in enumerate(weights))
+            if self.kind == "history":
+                value, side = n.jet(side), "left, and before it"
             place = " on the boundary" if side == "all" else f" at the {side}"
             parts.append(f"{show(value)} = {show(data)}{LATEX.words(place)}")
         name = self.kind + f" at the {self.ends[0]}" if len(self.ends) == 1 else self.kind
@@ -207,6 +217,34 @@ def initial(*values: Known) -> Boundary:
         SideCondition("left", _derivative(k), _data(v, "initial")) for k, v in enumerate(values)
     )
     return Boundary("initial", tuple(sides))
+
+
+def history(past: Known | Mapping[Any, Known]) -> Boundary:
+    """The unknowns left of the domain, for delays. It also gives their initial values.
+
+    Parameters
+    ----------
+    past : function or mapping
+        A function of x; or in a system, a mapping from unknowns to those.
+
+    Returns
+    -------
+    object
+        Conditions for `bc`: one for each derivative below the order of each of those unknowns.
+
+    Examples
+    --------
+    >>> from birkop import BVP, Unknown, history, x
+    >>> u = Unknown("u")
+    >>> print(f"{BVP(u.diff() == u(x - 1), history(1), domain=(0, 2)).solve()(2):.12f}")
+    3.500000000000
+    """
+    pasts = past if isinstance(past, Mapping) else {"": past}
+    names = [getattr(key, "name", key) for key in pasts]
+    if not (names and all(isinstance(name, str) for name in names)):
+        raise ProblemError("history takes a function, or a mapping such as {u: 1, v: cos(x)}")
+    data = (_data(value, "history") for value in pasts.values())
+    return Boundary("history", tuple(SideCondition(k, (), g) for k, g in zip(names, data)))
 
 
 def clamped() -> Boundary:

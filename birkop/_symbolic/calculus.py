@@ -168,6 +168,8 @@ def chain_rule(node: Node, slopes: list[Node]) -> Node:
         return add(result, mul(mul(node, call("log", base)), slopes[1]))
     if op == "piecewise":
         return n.branches([args[i] if i % 2 else slopes[i] for i in range(len(args))])
+    if op == "over":
+        return _leibniz(node, slopes)
     if op == "source":
         return n.total(
             mul(node.value.partial(i, args), slope)
@@ -181,6 +183,17 @@ def chain_rule(node: Node, slopes: list[Node]) -> Node:
     if node.value == "abs" and (args[0].flags & n.COMPLEX or unsure):
         return div(call("real", mul(call("conj", args[0]), slopes[0])), _nonzero_modulus(args[0]))
     return mul(_DERIVATIVES[node.value](args[0], node), slopes[0])
+
+
+def _leibniz(node: Node, slopes: list[Node]) -> Node:
+    (integrand, *limits), dummy = node.args, n.VAR[node.value]
+    if integrand.flags & n.ROUGH:
+        raise ProblemError(
+            "the derivative of an integral whose kernel has a step or a kink is not supported; "
+            "write that derivative out"
+        )
+    low, high = (mul(substitute(integrand, {dummy: v}), s) for v, s in zip(limits, slopes[1:]))
+    return add(n.rebuild(node, [slopes[0], *limits]), sub(high, low))
 
 
 def elementary(name: str, argument: Node) -> Node:

@@ -91,6 +91,9 @@ class Statement:
         elif item.kind == "bounded":
             places = (show(ends[side == "right"]) for side in item.ends)
             yield words("bounded at ") + words(" and ").join(places)
+        elif item.kind == "history":
+            for name, _, data in item.sides:
+                yield f"{show(n.jet(name))} = {show(data)}{words(' up to ')}{show(ends[0])}"
         elif item.kind == "periodic" and not self.orders:
             yield words("periodic")
         elif item.kind == "periodic":

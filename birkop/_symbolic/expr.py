@@ -31,6 +31,7 @@ from .known_deltas import on_a_delta, steps_cancel
 from .nodes import Node
 from .printing import oriented
 from .program import Program, constant_value
+from .remote_terms import taken_at
 from .sources import FunSource
 from .ufuncs import apply_ufunc
 
@@ -68,7 +69,7 @@ class Expr(Symbolic):
     """A formula in the variables and unknowns, made with Python's operators.
 
     A known expression can be called with numbers. One with unknowns, called with a point, is its
-    value there, for use in a condition.
+    value there; called with an expression, it is a delay or a composition.
 
     Examples
     --------
@@ -161,6 +162,8 @@ class Expr(Symbolic):
         """Evaluate at numbers or arrays, one for each variable; or compose with an expression."""
         node = self._node
         if node.flags & n.FIELD and len(points) == 1:
+            if isinstance(points[0], Expr) and not n.is_constant(points[0]._node) and side is None:
+                return Expr._of(taken_at(bind_symbols(node, "x"), points[0]._node))
             return Expr._of(evaluation(node, points[0], side))
         if node.flags & n.UNKNOWN:
             raise ProblemError(f"{self} contains an unknown, and can only be taken at one point")
@@ -278,8 +281,7 @@ def evaluation(node: Node, point: Any, side: str | None) -> Node:
         raise ProblemError(f"side must be 'left', 'right' or None, got {side!r}")
     if isinstance(point, Expr) and not n.is_constant(point._node):
         raise ProblemError(
-            f"an unknown can be taken only at a known number, not at {point}: delays, compositions "
-            "and unknown points are not supported. For a free end, rescale x by a Constant"
+            f"this takes a known number, not {point}. For a delay, write u({point}) with an Unknown"
         )
     where = read_point(point, "the point of a condition")
     if where.flags & n.COMPLEX:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, overload
 
 from .._errors import ProblemError
+from .._fun.arguments import infinity
 from .._fun.fun import Fun
 from .._limits import MAX_ORDER, whole_number
 from .._types import (
@@ -21,6 +22,7 @@ from .known_deltas import value_at
 from .nodes import OPERAND, Node
 from .operators import Operator, as_operator
 from .program import Program, point_value
+from .remote_terms import over
 
 
 def _scalar(value: Any) -> Node | None:
@@ -29,8 +31,8 @@ def _scalar(value: Any) -> Node | None:
         return value._node
     if isinstance(value, Operator):
         raise ProblemError(
-            "a point value or integral inside an operator is not supported; in a System, use a "
-            "Constant c in its place, and add a condition such as c == integral(u)"
+            "a functional cannot be added to an operator; write the equation with an Unknown, as "
+            "in u.diff(2) + integral(u)"
         )
     node = to_node(value, "t" if callable(value) else "x")
     if node is not None and node.flags & (n.X | n.FIELD):
@@ -96,6 +98,8 @@ class Functional(Symbolic):
         if isinstance(g, Fun):
             return self._measure(g)
         argument = require_node(g, "a functional's argument")
+        if argument.flags & n.Y and argument.flags & n.REMOTE:
+            raise ProblemError("an integral over y needs its limits, as in integral(g, (y, 0, 1))")
         if argument.flags & n.UNKNOWN:
             return Expr._of(act(self._node, argument))
 
@@ -193,16 +197,20 @@ def integral(g: Operator | None = None) -> Functional: ...
 @overload
 def integral(g: Expr) -> Expr: ...
 @overload
+def integral(g: Expr, limits: tuple[Expr, Known, Known]) -> Expr: ...
+@overload
 def integral(g: Fun) -> Any: ...
 
 
-def integral(g: Any = None) -> Any:
-    """The integral over the domain.
+def integral(g: Any = None, limits: Any = None) -> Any:
+    """The integral over the domain, or over a dummy between limits.
 
     Parameters
     ----------
     g : expression, operator or Fun, optional
         What to integrate. The default is the unknown of a linear problem.
+    limits : (dummy, low, high), optional
+        As in SymPy: `integral(exp(y - x)*u(y), (y, 0, x))`. A limit may depend on x.
 
     Returns
     -------
@@ -217,7 +225,23 @@ def integral(g: Any = None) -> Any:
     >>> print(f"{u(0):.12f}")
     0.500000000000
     """
+    if limits is not None:
+        return Expr._of(over(require_node(g, "an integrand"), *_read_limits(limits)))
     whole = Functional._of(n.make("integral", (OPERAND,)))
     if g is None:
         return whole
     return whole * g if isinstance(g, Operator) else whole(g)
+
+
+def _read_limits(limits: Any) -> list[Node]:
+    three = isinstance(limits, (tuple, list)) and len(limits) == 3
+    if not (three and getattr(limits[0], "_node", None) in n.VAR.values()):
+        raise ProblemError(
+            f"the limits of an integral are (y, low, high), with birkop's y; got {limits!r}"
+        )
+    if any(infinity(limit) for limit in limits[1:]):
+        raise ProblemError(
+            "a limit of an integral must be finite; cut it where the kernel has died away. Over a "
+            "whole infinite domain, write integral(g) with no limits"
+        )
+    return [bind_symbols(require_node(part, "a limit"), "x") for part in limits]

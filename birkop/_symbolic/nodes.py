@@ -20,6 +20,8 @@ and products are binary, and every walk is a loop, so a long sum costs no stack.
 | at | expression, point | the side, None, or "jump" for the right limit less the left |
 | at | highest derivative, end | j, for the j-th last coefficient of its series on the panel there |
 | integral | one | |
+| over | integrand, two limits | the name of the dummy |
+| remote | a jet, what it equals, any limits in y | the equation of an added function |
 """
 
 from __future__ import annotations
@@ -46,6 +48,7 @@ BENT = 1 << 15  # an unknown inside a function or a test, whose derivative may n
 POLE = 1 << 16  # a division by a function, so that a bounded function of it may jump
 JUMP = 1 << 17  # a jump functional, which makes a condition one of an interface
 PARAMETER = 1 << 18  # a named number, which counts as a known one
+REMOTE = 1 << 19  # an unknown that is taken at another place than x
 VARIABLES = X | Y | Z | T | LOOSE
 UNKNOWN = FIELD | CONSTANT | FUNCTIONAL
 EXPONENTIALS = ("exp", "sinh", "cosh")
@@ -172,6 +175,10 @@ def _traits(
     elif op in ("at", "integral"):  # what is inside is evaluated, and so expanded, on its own
         unknown = FUNCTIONAL * bool(flags & UNKNOWN) | JUMP * (value == "jump")
         flags, order, degree = flags & ~(FIELD | X | DIFF | GROWS | MAY_OVERFLOW) | unknown, -1, 0
+    elif op == "over":
+        flags, order, degree = flags & ~_VARIABLE_FLAGS[value], -1, math.inf
+    elif op == "remote":
+        flags, order, degree = flags & ~(Y | ROUGH | POLE | GROWS | MAY_OVERFLOW) | REMOTE, -1, 0
     if flags & UNKNOWN and op in ("call", "source", "delta", *TESTS):
         flags |= BENT
     if order > MAX_ORDER:
@@ -374,7 +381,7 @@ def rebuild(node: Node, args: Sequence[Node]) -> Node:
         return diff(args[0], node.value)
     if node.op == "piecewise":
         return branches(args)
-    if node.op in ("at", "integral") and args[0] is ZERO:
+    if node.op in ("at", "integral", "over") and args[0] is ZERO:
         return ZERO
     return make(node.op, tuple(args), node.value)
 

@@ -46,6 +46,7 @@ class Plain:
         "or": (RELATION, "# | #", (POWER, POWER)),
         "not": (POWER, "~#", (ATOM,)),
         "integral": (ATOM, "integral(#)", (RELATION,)),
+        "over": (ATOM, "integral(#, (#, #, #))", (RELATION,) * 4),
     }
     calls: dict[str, Spelling] = {}
 
@@ -99,6 +100,7 @@ class Latex(Plain):
         "or": (RELATION, r"# \lor #", (POWER, POWER)),
         "not": (POWER, r"\lnot #", (ATOM,)),
         "integral": (QUOTIENT, r"\int #\,dx", (QUOTIENT,)),
+        "over": (QUOTIENT, r"\int_{#}^{#} #\,d#", (RELATION, RELATION, QUOTIENT, ATOM)),
     }
     calls = {
         "sqrt": (POWER, r"\sqrt{#}"),

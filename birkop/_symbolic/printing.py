@@ -141,6 +141,10 @@ class Printer:
         op, args = node.op, oriented(node) if node.op == "eq" else node.args
         if op in ("lt", "le") and n.is_constant(args[0]) and not n.is_constant(args[1]):
             op, args = "g" + op[1], args[::-1]
+        if op == "over":
+            (integrand, *limits), dummy = args, n.VAR[node.value]
+            plain = self.notation is PLAIN
+            args = (integrand, dummy, *limits) if plain else (*limits, integrand, dummy)
         if op == "div" and self.typed and node.flags & n.FIELD and self.notation is LATEX:
             # D over x in a fraction would not say that the division comes last.
             factor = _Slot(n.make("div", (n.ONE, args[1])), PRODUCT)

@@ -25,6 +25,11 @@ def refuse_obstacles(form: Form) -> None:
             f"an eigenpair is proved as a System, with a Constant in the place of "
             f"{form.eigenvalues[0]} and one more condition, which fixes the size of the mode"
         )
+    if form.remotes or len(form.own_numbers) < len(form.numbers):
+        raise ProofError(
+            "a delay, an integral or a point value inside an equation cannot be enclosed. In a "
+            "System, a Constant with a condition can stand for one that does not vary with x"
+        )
     if is_infinite(form.domain):
         raise ProofError("a proof needs a finite domain; state the problem on a finite interval")
     if form.bounded:
