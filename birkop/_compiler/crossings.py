@@ -10,8 +10,9 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array
 from .._errors import ProblemError
+from .._fun.pieces import Pieces
 from .._symbolic import nodes as n
-from .._symbolic.calculus import differentiate, expand
+from .._symbolic.calculus import differentiate, expand, substitute
 from .._symbolic.features import magnitude
 from .._symbolic.gauges import Gauges
 from .._symbolic.nodes import Node
@@ -28,6 +29,7 @@ _SAME = 1e-12  # of the domain: crossings so close are one point
 _SEAMLESS = 1e-13  # of a tree's terms: a jump that is only the rounding of the crossing
 _LEAPS = 1e-6  # of an argument's size; if it is more beside its crossing, it jumps across zero
 _ON_A_SWITCH = 1e-3  # of its size at the outset: as near to zero as a rough solution gets
+_JUST_LEFT = 1e-6  # of the gap beside a crossing, at which a delay may have a kink
 _BISECTIONS = 60  # take a gap between samples down to a float
 
 
@@ -95,7 +97,7 @@ def find_crossings(form: Form, state: State) -> Crossings:
     every = np.sort(np.concatenate([points[:0], *(zeros for _, zeros, _ in known.values())]))
     every = every[np.diff(every, prepend=-np.inf) > _SAME * np.ptp(state.collocation.mesh.edges)]
     owners: list[Owner | None] = [None] * len(every)
-    switches, trees = {}, form.stated + [atom.args[0] for atom in form.integrals]
+    switches, trees = {}, form.local + [atom.args[0] for atom in form.integrals]
     for switch, (segments, zeros, meets) in known.items():
         places, displaced = (
             np.searchsorted(every, zeros, "right") - 1,
@@ -184,7 +186,7 @@ def is_seamless(form: Form, state: State, crossings: Crossings) -> bool:
         switch.op in ("delta", "source") and own for switch, (_, own) in crossings.switches.items()
     ):
         return False
-    trees = form.stated + [atom.args[0] for atom in form.integrals]
+    trees = form.local + [atom.args[0] for atom in form.integrals]
     trees = [expand(tree) for tree in freeze(trees + differentiated(trees), crossings.patterns())]
     jets, program = state.jets_at(points), Program(trees)
     left, right = (
@@ -196,10 +198,11 @@ def is_seamless(form: Form, state: State, crossings: Crossings) -> bool:
     return bool((_SEAMLESS * np.fmax.reduce(terms, axis=1) >= np.abs(right - left).T).all())
 
 
-def frozen_form(form: Form, crossings: Crossings, units: Array) -> Form:
+def frozen_form(form: Form, crossings: Crossings, units: Array, guess: dict[str, Pieces]) -> Form:
     """The form with known switches, each of which an unknown number may displace a little.
 
     The number is 1 plus the displacement over that point's unit, so that it has a size of its own.
+    An added function has no derivative, so the slope of a delay is taken from the `guess`.
     """
     patterns, moving, conditions = crossings.patterns(), {}, []
     for i, (point, owner) in enumerate(zip(map(n.exactly, crossings.points), crossings.owners)):
@@ -208,7 +211,13 @@ def frozen_form(form: Form, crossings: Crossings, units: Array) -> Form:
             moving[point] = shift = n.mul(n.number(Fraction(units[i])), n.sub(number, n.ONE))
             level = n.exactly(levels(owner.switch, crossings.ar)[owner.level])
             argument = n.sub(freeze([form.free_switches[owner.switch]], patterns)[0], level)
-            displaced = n.add(argument, n.mul(shift, differentiate(argument)))
+            before = DOUBLE.array([float(crossings.points[i]) - units[i] * _JUST_LEFT])
+            slopes = {
+                n.jet(name, 1): n.exactly(guess[name].derivative()(before)[0])
+                for name in form.orders.keys() - form.own_orders
+            }
+            slope = substitute(differentiate(argument), slopes)
+            displaced = n.add(argument, n.mul(shift, slope))
             conditions.append(n.make("at", (displaced, point), "left"))
     # An integrand may now be known, yet its integral still depends on the displacements.
     nothing = n.make("mul", (n.ZERO, next(iter(form.jets))))

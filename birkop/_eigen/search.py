@@ -166,7 +166,10 @@ class Search:
                 blur = _SAME * (float(pair.error) + DOUBLE.eps * abs(centre))
                 if not (np.abs(known - complex(pair.value)) <= blur).any():
                     pairs.append(pair)
-            wanted = wanted[np.abs(wanted - centre) > radius + slack]
+            found = np.array([complex(pair.value) for pair in pairs])
+            gaps = np.abs(wanted[:, None] - found).min(axis=1, initial=np.inf)
+            inside = np.abs(wanted - centre) <= radius + slack
+            wanted = wanted[~(np.isin(wanted, chosen) | inside & (gaps <= _ROUGH * np.abs(wanted)))]
         return pairs
 
 

@@ -19,7 +19,7 @@ from .._progress import Task
 from .._solvers.arclength import Arc, Point, peaks
 from .._solvers.newton import Stalled
 from .._solvers.nonlinear import fitting
-from .._solvers.starting_points import state_of
+from .._solvers.starting_points import starting_states
 from .._solvers.verdict import promised_error
 from .._symbolic import nodes as n
 from .._symbolic.parameters import read_name, read_value
@@ -241,10 +241,10 @@ def follow(
         if any(pieces.is_complex for pieces in known.values()):
             raise refusal("a complex solution", "write a System for the two real parts")
         curve, edges = route.curve, next(iter(known.values())).edges
-        functions = [*known.values(), Pieces(edges[[0, -1]], np.array([[low]]), DOUBLE)]
         current = fitting(curve.form, curve.base(low), curve.resolution, known)
+        known[curve.form.numbers[-1]] = Pieces(edges[[0, -1]], np.array([[low]]), DOUBLE)
         try:
-            stop = start_of(route, state_of(current, functions))
+            stop = start_of(route, next(starting_states(current, known)))
         except Stalled as stalled:
             raise ConvergenceError(
                 f"the branch has no direction at {name} = {low}, as {stalled.reason}; start a "

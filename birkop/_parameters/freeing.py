@@ -82,16 +82,20 @@ class Freed:
             raise refusal("an infinite interval", "cut it where the solution has settled")
         ends = family.domain[0], family.domain[-1]
         trees = [*family.stated, *read_conditions(family.bc, start.own_orders, ends)]
-        if start.terms:
+        reaches = any(tree.flags & (n.REMOTE | n.FUNCTIONAL) for tree in family.stated)
+        if reaches:
             self._require_fixed_terms()
         if family.moves_a_point([self.name]):
             trees = self._on_the_first_domain(trees, first)
         trees, count = list(valued(trees, free)), len(family.stated)
-        numbers = [*start.numbers, free[self.name].value]
-        bc = trees[count:] + start.only_bounded
-        form = Form(trees[:count], bc, start.domain, numbers=numbers, names=list(start.orders))
-        if form.orders != start.orders or form.numbers != numbers:
+        numbers = [*start.own_numbers, free[self.name].value]
+        bc, names = trees[count:] + start.only_bounded, list(start.own_orders)
+        form = Form(trees[:count], bc, start.domain, numbers=numbers, names=names)
+        if form.own_orders != start.own_orders or form.own_numbers != numbers:
             raise refusal("a first value at which an unknown drops out", "start from another")
+        if reaches:  # the parameter is to come after the added numbers too
+            numbers[-1:-1] = form.numbers[len(numbers) :]
+            form = Form(trees[:count], bc, start.domain, numbers=numbers, names=names)
         if any(tree.flags & n.COMPLEX for tree in trees):
             raise refusal("a complex problem", "write it as a System for the two real parts")
         return form

@@ -198,7 +198,7 @@ def _move(
         gaps = np.diff(old)
         units = np.exp2(np.floor(np.log2(np.maximum(gaps[:-1], gaps[1:]))))
         try:
-            frozen = frozen_form(form, crossings, units)
+            frozen = frozen_form(form, crossings, units, guess)
         except ProblemError as refused:
             raise Stalled(str(refused), state) from None
         guess = {name: guess[name] for name in [*form.orders, *form.numbers]}

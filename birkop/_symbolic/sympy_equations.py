@@ -9,8 +9,10 @@ from typing import Any
 from .._errors import ProblemError
 from .._fun.arguments import infinity, is_quantity, without_unit
 from . import nodes as n
+from .calculus import bind_symbols
 from .expr import Equation, Expr
 from .handle import Symbolic
+from .remote_terms import over, taken_at
 from .sympy_bridge import convert
 
 
@@ -63,34 +65,45 @@ def _variable(*sides: Any) -> Any:
     return symbols[0] if symbols else None
 
 
-def _tree(expression: Any, variable: Any) -> n.Node:
+def _tree(expression: Any, variable: Any, dummy: Any = None) -> n.Node:
     import sympy
     from sympy.core.function import AppliedUndef
 
     def unknowns(part: Any) -> Any:
         """The rule for the parts that hold an unknown function; None leaves one to the bridge."""
         if isinstance(part, AppliedUndef):
-            if len(part.args) != 1 or part.args[0] != variable and not part.args[0].is_number:
+            if len(part.args) != 1:
                 raise ProblemError(
-                    f"{part} is not an unknown of one variable, or its value at a number; delays "
-                    "and partial derivatives cannot be stated in this way"
+                    f"{part} is not an unknown of one variable; partial derivatives cannot be "
+                    "stated in this way"
                 )
-            jet = n.jet(part.name)
-            return _taken(jet, part.args[0]) if part.args[0].is_number else ((), lambda: jet)
+            jet, (argument,) = n.jet(part.name), part.args
+            if argument.is_number:
+                return _taken(jet, argument)
+            if argument == variable:
+                return (), lambda: jet
+            return [argument], lambda place: taken_at(jet, bind_symbols(place, "x"))
         if not part.has(AppliedUndef):
             return None
+        definite = isinstance(part, sympy.Integral) and [*map(len, part.limits)] == [3]
+        if definite and dummy is None and part.limits[0][0] != variable:
+            inner = bind_symbols(_tree(part.function, variable, part.limits[0][0]), "x")
+            return part.limits[0][1:], lambda *ends: over(
+                inner, n.VAR["y"], *(bind_symbols(end, "x") for end in ends)
+            )
         if isinstance(part, sympy.Derivative) and set(part.variables) == {variable}:
             return [part.expr], lambda inner: _derivative(inner, len(part.variables))
         if isinstance(part, sympy.Subs) and len(part.point) == 1 and part.point[0].is_number:
             return _taken(_tree(part.expr, part.variables[0]), part.point[0])
         if isinstance(part, (sympy.Integral, sympy.Derivative, sympy.Subs)):
             raise ProblemError(
-                f"{part} cannot be read; write this with an Unknown, and integral(u) in a condition"
+                f"{part} cannot be read; write this with an Unknown, and with integral(g) or "
+                "integral(g, (y, low, high))"
             )
         return None
 
     loose = {variable: n.make("var", (), f"~{variable}")} if variable is not None else {}
-    return convert(expression, loose, unknowns)
+    return convert(expression, loose | ({} if dummy is None else {dummy: n.VAR["y"]}), unknowns)
 
 
 def _taken(inner: n.Node, point: Any) -> Any:
