@@ -19,6 +19,7 @@ SCRIPTS = [
     "nonlinear",
     "eigenvalues",
     "parameters",
+    "delays",
     "proofs",
     "evolution",
     "boxes",

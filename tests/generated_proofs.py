@@ -265,6 +265,15 @@ def largest_error(candidate, truth, ends, count=120):
     return max(error(s) for _, near in best for s in mpmath.linspace(near[0], near[-1], 9))
 
 
+def _closer_look(candidate, truth, ends, radius):
+    """With more samples, and some in the gap between a kink and its rounded copy."""
+    value, tiny = stored(candidate), mpmath.mpf(10) ** -40
+    edges = candidate.breakpoints[1:-1] if isinstance(candidate, Fun) else []
+    beside = [abs(value(s) - truth(s)) for e in edges for s in (e - tiny, e + tiny)]
+    kinks = [error for error in beside if error < 1e3 * radius]  # a jump's gap is not claimed
+    return max([largest_error(candidate, truth, ends, 600), *kinks])
+
+
 def trial(seed):
     """The kind, then the obstacle or None, and the claims that are false."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
@@ -291,6 +300,8 @@ def trial(seed):
                 return formula(Exact(), s)
 
             errors[name] = largest_error(candidate[name], truth, domain, 60)
+            if proof.lower > 1.1 * errors[name]:
+                errors[name] = _closer_look(candidate[name], truth, domain, proof.radius)
             if not errors[name] <= proof.radii[name] + mpmath.mpf(10) ** (5 - DIGITS):
                 misses.append(f"{name}: {errors[name]} is above the radius {proof.radii[name]}")
             point = a + (b - a) * mpmath.mpf(rng.random())

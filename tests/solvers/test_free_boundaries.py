@@ -114,8 +114,6 @@ def test_an_unknown_place(equation, bc, value):
             ProblemError,
             "solved for the highest",
         ),
-        (lambda: BVP(u.diff() == u(x / 2), initial(1)), ProblemError, "delays"),
-        (lambda: BVP(u.diff() == integral(u), initial(1)), ProblemError, "inside an equation"),
         (
             lambda: BVP(-u.diff(2), [u(0) == 0, u.diff()(1) == p * u(1)]).eigs(),
             ProblemError,

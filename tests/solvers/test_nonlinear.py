@@ -264,7 +264,6 @@ def test_manufactured_monotone_problem(height, k, e):
         (lambda: System([u.diff() == v, u == x], [u(0) == 0]), "highest derivative"),
         (lambda: System([u.diff() == 1], [v(0) == 0]), "in no equation"),
         (lambda: BVP(u.diff() == v, u(0) == 0), "use System"),
-        (lambda: BVP(u.diff() == integral(u), u(0) == 0), "Constant"),
         (lambda: BVP(u.diff() == u, u == 0), "where"),
         (lambda: bratu(1).solve(guess={v: 1}), "unknowns are u"),
     ],

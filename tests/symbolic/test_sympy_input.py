@@ -105,7 +105,7 @@ def test_two_symbols_that_both_stand_for_x(attempt):
         (lambda: Fun(sympy.sin(X).series(X, 0, 4)), "removeO"),
         (lambda: Fun(sympy.Abs(X - 0.5).diff(X)), "real=True"),
         (lambda: BVP(Eq(f(s).diff(s), k * f(s)), {f(0): 1}), "k, s.*subs"),
-        (lambda: BVP(Eq(f(s).diff(s), f(s - 1)), {f(0): 1}), "delays"),
+        (lambda: BVP(Eq(f(s).diff(s), f(s - 1)), {f(0): 1}, (0, 1)).solve(), "history"),
         (lambda: BVP(f(s).diff(s) == f(s), {f(0): 1}), "Eq"),
     ],
 )
