@@ -30,7 +30,7 @@ _SAME = 2000  # epsilons of the domain; sums of delays that differ by less are o
 _PAST_AN_END = 64  # epsilons of the domain, by which rounding may put a place outside it
 _MOVED_PAST = 1e-9  # the same share for a place that depends on the unknowns
 _RANGE_SAMPLES = 1001  # before a solve; the nodes of its result are looked at too
-_MOST_LEVELS = 12  # breaks at which a kernel's narrow features are looked for
+
 
 
 def require_inside(remote: Remote, inputs: dict[Node, Any], ends: Array) -> None:
@@ -65,14 +65,6 @@ def require_known_ranges(form: Form, edges: Array) -> None:
             require_bounded_kernel(remote, ends, DOUBLE)
         if not remote.moves:
             require_inside(remote, {X: points}, ends)
-
-
-def remote_data(form: Form, breaks: Array) -> list[Node]:
-    """Known functions with the features of the added functions, given the unknowns' breaks."""
-    inside = breaks[1:-1] if len(breaks) <= _MOST_LEVELS else breaks[:0]
-    levels = [form.domain[0], form.domain[-1], *map(n.exactly, inside)]
-    found = (tree for remote in form.remotes for tree in remote.data(levels))
-    return [tree for tree in dict.fromkeys(found) if tree.degree > n.LOW_DEGREE]
 
 
 def with_echoes(form: Form, breaks: Array, ar: Arithmetic) -> Array:

@@ -192,7 +192,8 @@ class Form:
             values = {self.domain[0]: ends[0], self.domain[-1]: ends[1]}
             for point in found - set(values):
                 where = ar.array([point_value(point, ar)])
-                values[point] = clip_to_domain(where, ends, "a condition must lie inside it")[0]
+                advice = "a condition or a point value must lie inside it"
+                values[point] = clip_to_domain(where, ends, advice)[0]
             if any(values[point] in ends for point in self._interior):
                 raise ProblemError(
                     "a jump condition lies inside the domain, not at an end, and takes values only "
@@ -304,6 +305,9 @@ class Form:
                 + (
                     "; add to bc (a singular or infinite end takes one too, such as bounded())"
                     if given < needed
+                    else "; a history gives the initial values too, so to start from another write "
+                    "history(piecewise((0, x < 0), (1, True)))"
+                    if read_histories(self.bc)
                     else "; remove some from bc, and state any interface with jump(c)"
                 )
             )

@@ -8,17 +8,19 @@ equation.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from .._arithmetic import DOUBLE
 from .._errors import ProblemError
 from .._symbolic import nodes as n
-from .._symbolic.calculus import differentiate, expand, require_variables, rewrite, substitute
+from .._symbolic.calculus import expand, require_variables, rewrite, substitute
 from .._symbolic.deltas import hides_delta
 from .._symbolic.nodes import Node
 from .._symbolic.printing import text
 from .._symbolic.program import point_value
-from .._symbolic.remote_terms import X, as_whole_integral, is_tap
+from .._symbolic.remote_terms import X, as_whole_integral, double_integral, is_tap
+from .histories import delayed_past
 
 Y = n.VAR["y"]
 
@@ -62,7 +64,7 @@ class Hoisting:
     def __init__(
         self, stated: Sequence[Node], ends: tuple[Node, Node], histories: Mapping[str, Node]
     ) -> None:
-        self.start, self.histories = ends[0], histories
+        self.ends, self.histories = ends, histories
         self.conditions: list[Node] = []
         self.terms: dict[Node, Node] = {}
         self._defined = [tree for tree in stated if tree.op == "remote"]
@@ -85,10 +87,7 @@ class Hoisting:
                 continue
             built = n.rebuild(node, [done[arg] for arg in node.args]) if enter(node) else node
             if node.op == "remote" or node.op == "over" and node.flags & n.VARIABLES & ~n.X:
-                raise ProblemError(
-                    "an integral whose integrand has another that depends on its dummy is not "
-                    "supported; give the inner one an Unknown and an equation of its own"
-                )
+                raise double_integral()
             if node.op == "over" or is_tap(node) and not node.flags & n.VARIABLES & ~n.X:
                 built = self._function(built, node)
             done[node] = built
@@ -106,17 +105,17 @@ class Hoisting:
         return leaf
 
     def _function(self, built: Node, term: Node) -> Node:
-        leaf = n.jet(AddedName(f"term {len(self._defined) + 1}"))
         body, *limits = built.args if built.op == "over" else [built]
         if limits:
             body = substitute(body, {n.VAR[built.value]: Y})
         require_variables(body, "xy" if limits else "x", "an integrand or a delay")
-        body = rewrite([body], n.REMOTE, self._with_history)[0]
+        body = rewrite([body], n.REMOTE, partial(self._with_history, limits))[0]
+        leaf = n.jet(AddedName(f"term {len(self._defined) + 1}"))
         self._defined.append(n.make("remote", (leaf, body, *limits)))
         self.terms[leaf] = term
         return leaf
 
-    def _with_history(self, node: Node) -> Node:
+    def _with_history(self, limits: Sequence[Node], node: Node) -> Node:
         if not is_tap(node):
             return node
         (argument,) = node.args
@@ -128,9 +127,9 @@ class Hoisting:
         past = self.histories.get(node.value.unknown, self.histories.get(""))
         if past is None:
             return node
-        for _ in range(node.value.order):
-            past = differentiate(past)
-        before = n.make("lt", (argument, self.start))
+        places = [substitute(argument, {Y: limit}) for limit in limits] or [argument]
+        past = self._local(delayed_past(past, node.value.order, places, self.ends))
+        before = n.make("lt", (argument, self.ends[0]))
         return n.branches([substitute(past, {X: argument}), before, node, n.ONE])
 
 

@@ -149,6 +149,9 @@ class _Gauge:
             else:  # the outermost nodes are an eighth of a step from the ends
                 hidden |= (g.min(axis=1) < 0) & (g.max(axis=1) > 0)
                 hidden |= (np.abs(g[:, [0, -1]]) < steps[:, [0, -1]] / 4).any(axis=1)
+                slopes = np.diff(np.abs(g))  # it may dip across zero and back between two nodes
+                dips = (slopes[:, :-1] < 0) & (slopes[:, 1:] >= 0)
+                hidden |= (dips & (np.abs(g[:, 1:-1]) < np.diff(slopes))).any(axis=1)
         return hidden & (np.log2(half / self.widest) > -ar.bits)
 
 
@@ -162,8 +165,8 @@ def require_bounded_kernel(remote: Remote, ends: Array, ar: Arithmetic) -> None:
         grows = (sizes[:, [2, 4]] > _GROWS * sizes[:, [1, 3]]).any(axis=1)
         if (grows & ~np.isfinite(sizes[:, 0])).any():
             raise ProblemError(
-                "this kernel is singular on the diagonal y = x, which is not supported. Integrate "
-                "by parts until it is bounded, as in sqrt(x - y)*u.diff()(y)"
+                "this kernel is singular on the diagonal y = x, which is not supported. If the "
+                "equation has u.diff(), integrate by parts, as in sqrt(x - y)*u.diff()(y)"
             )
 
 

@@ -14,8 +14,9 @@ from .._fun.survey import survey
 from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 from .cut_domain import CutDomain, MarkedDomain
-from .echoes import remote_data, require_known_ranges, with_echoes
+from .echoes import require_known_ranges, with_echoes
 from .form import Form
+from .kernel_features import remote_data
 from .pole_grading import DATA_DEPTH, finite_beside_zero, without_pole_grading
 
 _DATA = "a coefficient or the right-hand side"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .._cached import cached_property
 from .._errors import ProblemError
 from .._symbolic import nodes as n
 from .._symbolic.calculus import differentiate, rewrite, substitute
-from .._symbolic.features import LOCALISED, ROUGH_AT_ZERO
+from .._symbolic.features import LOCALISED, PLAIN_DEGREE, ROUGH_AT_ZERO
 from .._symbolic.linearise import Linearisation
 from .._symbolic.nodes import Node
 from .._symbolic.printing import text
@@ -22,6 +22,7 @@ from .._symbolic.sources import FunSource
 Y = n.VAR["y"]
 _SAMPLES = 1001  # at which a known argument shows whether it lies ahead of x
 _ROUNDED = 1e-14  # of the domain, by which x itself may seem to
+_TINY = 1e-30  # keeps the logarithm of a high power finite
 
 
 class Remote:
@@ -53,7 +54,7 @@ class Remote:
         self.limit_values, self.reach_values = Program(self.limits), Program(self.reaches)
         self.linear = self.body.linear[0] and not self.moves
         for place in self.places if self.limits else ():
-            if not _is_straight(place):
+            if not is_straight(place):
                 raise ProblemError(
                     f"inside an integral, an unknown's argument must be linear in the dummy, and "
                     f"{text(place)} is not; make that argument the dummy"
@@ -97,21 +98,7 @@ class Remote:
     @cached_property
     def switches(self) -> list[Node]:
         """What is zero wherever the integrand may have a step or a kink in y."""
-        found = []
-        for node in self._parts:
-            if node.op in ("lt", "le"):
-                found.append(n.sub(*node.args))
-            elif (
-                node.op == "call"
-                and node.value in ROUGH_AT_ZERO
-                or node.op == "pow"
-                and node.flags & n.ROUGH
-            ):
-                found.append(node.args[0])
-            elif isinstance(node.value, FunSource) and _is_straight(node.args[0]):
-                edges = node.value.pieces.edges[1:-1]
-                found += [n.sub(node.args[0], n.exactly(edge)) for edge in edges]
-        return [g for g in dict.fromkeys(found) if self._varies(g) and not g.flags & n.COMPLEX]
+        return [g for g in switches_in(self._parts) if self._varies(g)]
 
     def _varies(self, tree: Node) -> bool:
         return bool(tree.flags & n.Y) or not self.taps.keys().isdisjoint(n.postorder([tree]))
@@ -119,8 +106,7 @@ class Remote:
     @cached_property
     def cuts(self) -> Program:
         """The values of y at which the integrand is known to switch, and the diagonal if it may."""
-        straight = [g for g in self.switches if _is_straight(g)]
-        zeros = [n.neg(n.div(substitute(g, {Y: n.ZERO}), differentiate(g, "y"))) for g in straight]
+        zeros = [zero_in_y(g) for g in self.switches if is_straight(g)]
         doubtful = any(
             v.flags & (n.ROUGH | n.POLE | n.SOURCE) and v.flags & n.X and v.flags & n.Y
             for v in self._parts
@@ -130,32 +116,42 @@ class Remote:
     @cached_property
     def gauges(self) -> tuple[Program, list[str]]:
         """Arguments that may make a feature too narrow for a rule's nodes, and of which kinds."""
-        found = {g: "switch" for g in self.switches if not _is_straight(g)}
+        found = {g: "switch" for g in self.switches if not is_straight(g)}
         for node in self._parts:
             if node.op == "call" and node.value in LOCALISED and self._varies(node):
                 found[node.args[0]] = "exp" if node.value == "exp" else "step"
+            elif node.op == "pow" and n.is_natural(node.args[1]) and self._varies(node):
+                base, power = node.args
+                if power.value > PLAIN_DEGREE:
+                    size = n.add(n.call("abs", base), n.number(_TINY))
+                    found[n.mul(power, n.call("log", size))] = "exp"
         return Program(list(found)), list(found.values())
 
-    def data(self, levels: Sequence[Node]) -> Iterator[Node]:
-        """Known functions of x with the features that this term may have.
 
-        An integral has those that its kernel has at each y where the unknowns end or may jump.
-        """
-        if not self.limits and not self.moves:
-            yield substitute(self.body.residuals[0], dict.fromkeys(self.taps, n.ZERO))
-        roots = [*self.places, *self.limits, *self.body.residuals]
-        parts = n.postorder(roots, lambda v: v.flags & (n.Y | n.UNKNOWN) and v.op != "piecewise")
-        yield from (v for v in parts if not v.flags & (n.Y | n.UNKNOWN) and v.op not in n.TESTS)
-        if self.limits:
-            shapes = [n.call("heaviside", g) for g in self.switches if _is_straight(g)]
-            pairs = zip(self.gauges[0].outputs, self.gauges[1])
-            shapes += [n.call("tanh", n.call("real", g)) for g, kind in pairs if kind != "switch"]
-            for level in [*levels, *self.limits]:
-                known = (v for v in shapes if not v.flags & n.UNKNOWN)
-                yield from (substitute(v, {Y: level}) for v in known)
+def switches_in(parts: Sequence[Node]) -> list[Node]:
+    """What is zero wherever one of these nodes may have a step or a kink."""
+    found = []
+    for node in parts:
+        if node.op in ("lt", "le"):
+            found.append(n.sub(*node.args))
+        elif (
+            node.op == "call"
+            and node.value in ROUGH_AT_ZERO
+            or node.op == "pow"
+            and node.flags & n.ROUGH
+        ):
+            found.append(node.args[0])
+        elif isinstance(node.value, FunSource) and is_straight(node.args[0]):
+            edges = node.value.pieces.edges[1:-1]
+            found += [n.sub(node.args[0], n.exactly(edge)) for edge in edges]
+    return [g for g in dict.fromkeys(found) if not g.flags & n.COMPLEX]
 
 
-def _is_straight(tree: Node) -> bool:
+def zero_in_y(line: Node) -> Node:
+    return n.neg(n.div(substitute(line, {Y: n.ZERO}), differentiate(line, "y")))
+
+
+def is_straight(tree: Node) -> bool:
     """Whether a known function is linear in y."""
     if tree.flags & (n.UNKNOWN | n.Y) != n.Y:
         return False
@@ -167,5 +163,6 @@ def _is_straight(tree: Node) -> bool:
 def first_kind(name: str) -> ProblemError:
     return ProblemError(
         f"{name or 'the unknown'} stands only under an integral or a delay. That is an equation of "
-        "the first kind, which is ill posed; differentiate it, or add a term in the unknown at x"
+        "the first kind, which is ill posed; differentiate it and write out the term in the "
+        "unknown at x that this gives, or add such a term"
     )

@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import ProblemError
 from .._symbolic import nodes as n
 from .._symbolic.boundary import Boundary
-from .._symbolic.calculus import act, differentiate, expand, require_variables, substitute
+from .._symbolic.calculus import act, expand, require_variables, substitute
 from .._symbolic.deltas import hides_delta
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.functionals import Functional
@@ -19,6 +19,7 @@ from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
 from .._symbolic.sympy_equations import from_dsolve, initial_conditions
 from .._types import Condition
+from .histories import histories_in, initial_values
 from .hoisting import plain_integrals
 
 
@@ -105,12 +106,7 @@ def read_conditions(
 
 
 def read_histories(bc: Any) -> dict[str, Node]:
-    """Each unknown left of the domain, by name; under "", the only one."""
-    items = [v for v in flatten(bc) if isinstance(v, Boundary) and v.kind == "history"]
-    pasts = [(name, data) for item in items for name, _, data in item.sides]
-    if len(dict(pasts)) < len(pasts) or any(hides_delta(data) for _, data in pasts):
-        raise ProblemError("an unknown has one history, which cannot hold a delta")
-    return {name: expand(require_variables(data, "x", "a history")) for name, data in pasts}
+    return histories_in(flatten(bc))
 
 
 def _initial_values(
@@ -125,9 +121,9 @@ def _initial_values(
                 f"history({{{next(iter(orders))}: 1}})"
             )
         name = name or next(iter(orders))
-        for k in range(orders[name]):
-            past = differentiate(past) if k else past
-            yield n.sub(n.make("at", (n.jet(name, k), start)), value_at(past, start))
+        for k, value in enumerate(initial_values(past, start, orders[name])):
+            residual = n.sub(n.make("at", (n.jet(name, k), start)), value)
+            yield _checked(residual, history, orders, "")
 
 
 def bounded_sides(bc: Any) -> tuple[int, ...]:

@@ -21,6 +21,8 @@ _STEPS = np.linspace(0, 1, 25)[:, None]  # of the root of the height, among whic
 def why_not_sturm(problem: Problem) -> str:
     """Empty for a2 u'' + a1 u' + a0 u = value * w u, with one condition at each end."""
     form, slopes = problem.generic, problem.slopes
+    if form.terms:
+        return "it has an integral, a point value or a delay"
     if list(form.orders.values()) != [2] or form.numbers:
         return "it is not one equation of second order"
     if len(slopes) > 2 or problem.conditions or any(leaf.order for _, leaf in slopes[1].entries):

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from .._errors import ProblemError
 from .._types import (
     Condition,
@@ -243,6 +245,8 @@ def history(past: Known | Mapping[Any, Known]) -> Boundary:
     names = [getattr(key, "name", key) for key in pasts]
     if not (names and all(isinstance(name, str) for name in names)):
         raise ProblemError("history takes a function, or a mapping such as {u: 1, v: cos(x)}")
+    if any(isinstance(value, (list, tuple, np.ndarray)) for value in pasts.values()):
+        raise ProblemError("history takes one function; in a system, write history({u: 1, v: 2})")
     data = (_data(value, "history") for value in pasts.values())
     return Boundary("history", tuple(SideCondition(k, (), g) for k, g in zip(names, data)))
 

@@ -44,6 +44,13 @@ def not_here() -> ProblemError:
     )
 
 
+def double_integral() -> ProblemError:
+    return ProblemError(
+        "an integral whose integrand has another that depends on its dummy is not supported; give "
+        "the inner one an Unknown and an equation of its own"
+    )
+
+
 def is_tap(node: Node) -> bool:
     return isinstance(node.value, Tap)
 
@@ -82,6 +89,8 @@ def over(integrand: Node, dummy: Node, low: Node, high: Node) -> Node:
         if integrand.flags & n.Y:
             raise ProblemError("an integral over x cannot have y in it; integrate over y instead")
         integrand, dummy = taken_at(integrand, n.VAR["y"]), n.VAR["y"]
+    if any(v.op == "over" and v.flags & dummy.flags for v in n.postorder([integrand])):
+        raise double_integral()
     if not any(is_tap(v) and v.flags & dummy.flags for v in n.postorder([integrand])):
         name = dummy.value
         raise ProblemError(

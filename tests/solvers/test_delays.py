@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 
 from birkop import (
     BVP,
+    Constant,
     Eigenvalue,
+    Fun,
     Parameter,
     ProblemError,
     System,
@@ -21,6 +23,7 @@ from birkop import (
     dirac,
     dirichlet,
     exp,
+    heaviside,
     history,
     integral,
     log,
@@ -163,3 +166,48 @@ def test_eigenvalues_with_a_reflection():
 def test_refusals(equation, bc, message):
     with pytest.raises(ProblemError, match=message):
         BVP(equation, bc, (0, 1)).solve()
+
+
+@pytest.mark.parametrize(
+    "past",
+    [
+        np.interp(x, [-1, 0], [1, 0]),
+        abs(x),
+        Fun(abs(x), (-1, 1)),
+        np.clip(-x, 0, 3),
+        lambda s: max(-s, 0),
+    ],
+)
+def test_the_initial_slope_is_that_of_the_history_from_the_left(past):
+    w = BVP(u.diff(2) == u(x - 1), history(past), domain=(0, 1)).solve()
+    assert abs(w(1) + 2 / 3) < 1e-12  # u'' = 1 - x, u'(0) = -1
+
+
+def test_piecewise_starts_a_history_with_a_kick():
+    w = BVP(u.diff(2) == u(x - 1), history(piecewise((0, x < 0), (x, True))), domain=(0, 1)).solve()
+    assert abs(w(1) - 1) < 1e-13
+
+
+@pytest.mark.parametrize(
+    "past, message",
+    [
+        (heaviside(x), "initial value is in doubt"),
+        (heaviside(x + 0.5), "is a delta"),
+        (piecewise((0, x < 0), (1, True)), "is a delta"),
+        (lambda s: 1.0 * (s > -0.4), "is a delta"),
+    ],
+)
+def test_a_delayed_derivative_does_not_drop_the_jump_of_a_history(past, message):
+    with pytest.raises(ProblemError, match=message):
+        BVP(u.diff() == u.diff()(x - 1) / 2, history(past), domain=(0, 2)).solve()
+
+
+def test_a_jump_that_no_delay_reaches_is_harmless():
+    L = BVP(u.diff() == u.diff()(x - 1) / 2, history(x + heaviside(x + 1.5)), domain=(0, 2))
+    assert abs(L.solve()(1) - 1.5) < 1e-13
+
+
+def test_a_history_may_hold_unknown_numbers():
+    p, equation = Constant("p"), u.diff() == u(x - 1)
+    assert abs(System([equation], [history(p), u(2) == 7], domain=(0, 2)).solve()[p] - 2) < 1e-12
+    assert abs(BVP(equation, history(u(1) / 4 + 1), domain=(0, 2)).solve()(0) - 2) < 1e-12

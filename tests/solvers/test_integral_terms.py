@@ -33,6 +33,7 @@ from birkop import (
     log,
     neumann,
     pi,
+    piecewise,
     sqrt,
     x,
     y,
@@ -201,3 +202,32 @@ def test_refusals(equation, category, message):
 def test_other_refusals(attempt, category, message):
     with pytest.raises(category, match=message):
         attempt()
+
+
+S, T = (x - 0.713) * 1000, (y - 0.3137) * 1000
+
+
+@pytest.mark.parametrize(
+    "kernel, area",
+    [
+        (exp(-(S**2) - T**2), np.sqrt(np.pi)),
+        (exp(-((S + T) ** 2) - (S - T) ** 2 / 400), np.sqrt(np.pi / 1.0025)),
+        (piecewise((1, abs(S) + abs(T) < 1), (0, True)), 2),
+        (piecewise((1, (T > 0) & (T < 1 + S) & (T < 1 - S)), (0, True)), 1),
+    ],
+)
+def test_a_kernel_that_is_narrow_both_ways(kernel, area):
+    w = BVP(u + integral(1000 * kernel * u(y), (y, 0, 1)) == 1, domain=(0, 1)).solve()
+    assert abs(w(0.713) - (1 - area)) < 1e-10  # u is 1 where the kernel reads it
+
+
+def test_a_curved_step_that_dips_between_two_nodes():
+    band = piecewise((1, (y - 0.3137) ** 2 < 1e-6), (0, True))
+    w = BVP(u + integral(x * band * u(y), (y, 0, 1)) == 1, domain=(0, 1)).solve()
+    assert abs(w(1) - (1 - 0.002 / (1 + 0.002 * 0.3137))) < 1e-11
+
+
+def test_a_step_in_x_inside_a_test_of_y():
+    kernel = piecewise((1, (x < 0.6) & (y < 0.4)), (0, True))
+    w = BVP(u + integral(kernel * u(y), (y, 0, 1)) == 1, domain=(0, 1)).solve()
+    assert np.allclose(w([0.3, 0.8]), [5 / 7, 1], rtol=0, atol=1e-13)
