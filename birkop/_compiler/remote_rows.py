@@ -186,10 +186,13 @@ def _add_integrals(total: Measured, rule: _Rule, first: Cells, with_slopes: bool
             if whole.any():
                 weights[whole] = grid.to_functional(term[whole])[:, :length]
             # Each node is rounded on its own, so a steep kernel's errors partly cancel.
-            jitter = np.abs(np.diff(ar.to_double(slope))).sum(axis=1) / grid.size**0.5
-            masses = np.abs(ar.to_double(term)).sum(axis=1) + jitter * np.abs(
-                ar.to_double(points[:, 0])
-            )
+            rough = ar.to_double(slope)
+            jitter = np.abs(np.diff(rough)).sum(axis=1) / grid.size**0.5
+            if remote.switches:  # the place of a step is rounded too
+                jitter += np.abs(rough[:, [0, -1]]).sum(axis=1) * ~whole
+            x = rule.inputs[X][cells.targets] * bool(remote.body.residuals[0].flags & X.flags)
+            reach = np.abs(ar.to_double(points[:, 0])) + np.abs(ar.to_double(x))
+            masses = np.abs(ar.to_double(term)).sum(axis=1) + jitter * reach
             entry = Coupling(cells.targets, panels, panels * 0 + jet, weights, ar.array(masses))
             parts.append(entry.times(reached.stretch[panels, jet]).where(masses != 0))
     total.couplings.extend([Coupling.joined(parts)] if parts else [])
