@@ -1,12 +1,13 @@
-"""One time-dependent equation on an interval."""
+"""Time-dependent equations on an interval."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._arithmetic import DOUBLE, Array
+from .._arithmetic import Array
 from .._compiler.residuals import flatten
 from .._errors import ProblemError
 from .._fun.arguments import is_quantity, without_unit
@@ -18,7 +19,6 @@ from .._symbolic.convert import check_symbols, known
 from .._symbolic.display import Statement, TimeDerivative
 from .._symbolic.domain import read_domain
 from .._symbolic.expr import Expr
-from .._symbolic.known_deltas import without_deltas
 from .._symbolic.nodes import VAR
 from .._symbolic.operators import Operator
 from .._symbolic.parameters import Parametrised
@@ -32,10 +32,14 @@ from .._types import (
     TimeScheme,
 )
 from .dynamics import Dynamics
+from .initial_data import initial_series
 from .posedness import require_well_posed
 from .second_march import SCHEMES, Run
-from .time_form import Rate
+from .time_conditions import shown
+from .time_form import Rate, read_rates
 from .trajectory import SAME_TIME, Trajectory, read_time
+
+_Rates = Expr | Operator | Mapping[Any, Any]
 
 
 class Evolution(Parametrised):
@@ -43,12 +47,13 @@ class Evolution(Parametrised):
 
     Parameters
     ----------
-    op : expression or operator
+    op : expression, operator or mapping
         The right-hand side: an expression in one `Unknown`, its derivatives, `x` and `t`, real or
-        complex, or a linear operator such as `D**2`.
+        complex, or a linear operator such as `D**2`. A system is a mapping from each unknown to its
+        right-hand side, such as `{u: v, v: u.diff(2)}` for the wave equation.
     bc : condition or list of conditions
-        As many as the order in x. They may be nonlinear, and their data may depend on `t`. A plain
-        function given as boundary data is a function of t.
+        As many as the orders in x add up to. They may be nonlinear, and their data may depend on
+        `t`. A plain function given as boundary data is a function of t.
     domain : sequence of numbers
         The ends, with any breakpoints between them.
 
@@ -60,17 +65,22 @@ class Evolution(Parametrised):
     >>> sol = E.solve(1 - tanh(5 * x), times=1)
     >>> print(f"{sol(1)(1):.7f}", sol(1).error < 1e-8)
     1.0000000 True
+    >>> from birkop import pi, sin
+    >>> v = Unknown("v")
+    >>> string = Evolution({u: v, v: u.diff(2)}, bc=[u(0) == 0, u(1) == 0], domain=(0, 1))
+    >>> print(f"{string.solve({u: sin(pi * x), v: 0}, times=[1])(1)[u](0.5):.7f}")
+    -1.0000000
     """
 
     __module__ = "birkop"
 
-    def __init__(self, op: Expr | Operator, bc: Conditions = (), domain: Domain = (-1, 1)) -> None:
-        self._op, self._bc = op, tuple(flatten(bc))
-        op, bc, domain = self._with_values(op, self._bc, domain)
+    def __init__(self, op: _Rates, bc: Conditions = (), domain: Domain = (-1, 1)) -> None:
+        self._op, self._bc = dict(op) if isinstance(op, Mapping) else op, tuple(flatten(bc))
+        op, bc, domain = self._with_values(self._op, self._bc, domain)
         self._rate = Rate(op, bc, read_domain(domain))
 
-    def __call__(self, w: Fun, t: Real = 0) -> Fun:
-        """The right-hand side at a function, and at a time.
+    def __call__(self, w: Fun | Mapping[Any, Any], t: Real = 0) -> Any:
+        """The right-hand side at a function, or at a mapping of them, and at a time.
 
         Examples
         --------
@@ -78,13 +88,15 @@ class Evolution(Parametrised):
         >>> print(f"{Evolution(D**2, dirichlet(0))(Fun(x**3))(0.5):.10f}")
         3.0000000000
         """
-        rate = substitute(self._rate.stated, {VAR["t"]: known(t, "t", "")})
-        return applied(rate, {self._rate.name: w}, self._rate.domain)
+        rate, moment = self._rate, {VAR["t"]: known(t, "t", "")}
+        values = rate.by_name(w, "the function")
+        trees = [substitute(tree, moment) for tree in rate.stated]
+        return rate.answer([applied(tree, values, rate.domain) for tree in trees])
 
     @property
-    def op(self) -> Expr | Operator:
+    def op(self) -> Any:
         """The right-hand side, as given."""
-        return self._op
+        return dict(self._op) if isinstance(self._op, dict) else self._op
 
     @property
     def bc(self) -> tuple[Condition, ...]:
@@ -108,22 +120,17 @@ class Evolution(Parametrised):
         return self._statement().latex()
 
     def _statement(self) -> Statement:
-        rate, name = self._rate, self._rate.name or "u"
-        conditions, orders = rate.shown(self._bc), {rate.name: rate.order}
-        equation = (TimeDerivative(name), self._op._node if self._parameters else rate.stated)
-        return Statement(
-            "Evolution",
-            [equation],
-            conditions,
-            [read_domain(self._arguments[2])],
-            name,
-            orders,
-            True,
-        )
+        rate, trees = self._rate, self._rate.stated
+        if self._parameters:  # which keep their names
+            trees = [*read_rates(self._op).values()]
+        equations = [(TimeDerivative(name or "u"), tree) for name, tree in zip(rate.names, trees)]
+        conditions = [*shown(self._bc, rate.shorthand_for if rate.keyed else [], rate.ends)]
+        axes, name = [read_domain(self._arguments[2])], rate.names[0] or "u"
+        return Statement("Evolution", equations, conditions, axes, name, rate.orders, True)
 
     def solve(
         self,
-        u0: Known,
+        u0: Known | Mapping[Any, Known],
         times: Real | Reals,
         *,
         n: int | None = None,
@@ -136,7 +143,8 @@ class Evolution(Parametrised):
         Parameters
         ----------
         u0 : number, expression, SymPy expression, callable, numpy.polynomial series or Fun
-            The solution at t = 0. It may be rough, and need not meet the conditions.
+            The solution at t = 0. It may be rough, and need not meet the conditions. For a system,
+            a mapping from each unknown to one of those.
         times : number or sequence of numbers
             The increasing times at which the solution is kept. One number T stands for 101 even
             times from 0 to T.
@@ -151,13 +159,13 @@ class Evolution(Parametrised):
             of order 9 or more. "cnlf" is the paper's Crank-Nicolson leap-frog, of order 2, and
             needs `dt`.
         tol : float, optional
-            The error wanted, relative to the largest |u| so far. The default is 1e-8.
+            The error wanted, relative to each unknown's peak so far. The default is 1e-8.
 
         Returns
         -------
         solution
             It has `times` and `plot()`. Called with one of its times it gives a `Fun`, with an
-            estimated `error` and an `info`.
+            estimated `error` and an `info`; for a system, a mapping of those.
 
         Raises
         ------
@@ -181,16 +189,15 @@ class Evolution(Parametrised):
         outputs, accuracy, name = _read_times(times), tolerance(tol), _read_scheme(scheme, dt)
         n = None if n is None else whole_number(n, "n", 2, MAX_EVOLUTION_N, " for an Evolution")
         step = None if dt is None else _read_step(dt, outputs[-1])
-        check_symbols(self._op, u0)
-        remedy = "use a narrow pulse of the same area"
-        initial = known(self._datum(u0), "the initial data")
-        initial = without_deltas(initial, self._rate.edges, DOUBLE, "u0", remedy)
-        start = Fun(Expr._of(initial), self.domain)._pieces
-        end = float(outputs[-1]) or 1.0
+        data, edges = self._rate.by_name(u0, "the initial data").values(), self._rate.edges
+        check_symbols(*(self._op.values() if isinstance(self._op, dict) else [self._op]), *data)
+        trees = [known(self._datum(datum), "the initial data") for datum in data]
+        start, local = zip(*(initial_series(tree, edges) for tree in trees))
         with np.errstate(all="ignore"):
-            dynamics = Dynamics(self._rate, end, start.is_complex)
-            require_well_posed(dynamics, start, end)
-        run = Run(dynamics, start, outputs, accuracy and float(accuracy))
+            imaginary = any(u.is_complex for u in start)
+            dynamics = Dynamics(self._rate, float(outputs[-1]) or 1.0, imaginary)
+            require_well_posed(dynamics, start)
+        run = Run(dynamics, start, local, outputs, accuracy and float(accuracy))
         return run.automatic() if n is None and step is None else run.as_given(n, step, name)
 
 

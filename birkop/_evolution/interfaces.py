@@ -15,7 +15,8 @@ from .._symbolic import nodes as n
 from .._symbolic.known_deltas import refuse_at_ends
 from .._symbolic.nodes import Node
 from .._symbolic.one_sided import beside
-from .time_form import Rate, T, taken_at
+from .time_conditions import T, taken_at
+from .time_form import Rate
 
 _JET_NOISE = 1e-7  # of a derivative's size; a march leaves a join this far from holding, at worst
 
@@ -23,11 +24,20 @@ _JET_NOISE = 1e-7  # of a derivative's size; a march leaves a join this far from
 class Interfaces:
     """u_t has no delta of its own, so those of the right-hand side must cancel."""
 
-    def __init__(self, rate: Rate, stated: Node) -> None:
+    def __init__(self, rate: Rate, stated: list[Node]) -> None:
         self.rate = rate
         atoms = [node for node in n.postorder(rate.conditions) if node.op in ("at", "integral")]
-        refuse_at_ends([stated], rate.edges, DOUBLE)
-        self.joins = compile_joins({rate.jets[-1]: stated}, atoms, (), {})
+        refuse_at_ends(stated, rate.edges, DOUBLE)
+        tops = [n.jet(name, order) for name, order in rate.orders.items()]
+        try:
+            matched = rate.form.matched
+        except ProblemError:
+            raise ProblemError(
+                "a delta, or a derivative of a jump, is not supported where one equation holds the "
+                "highest derivatives of two unknowns and no other does; smooth the jump"
+            ) from None
+        self.joined = [jet for jet in rate.jets if jet not in tops]
+        self.joins = compile_joins({top: stated[matched[top]] for top in tops}, atoms, (), {})
         if self.joins.usual.has_masses:
             raise ProblemError(
                 "in an Evolution, an integral in a condition cannot hold a delta; write that part "
@@ -39,7 +49,7 @@ class Interfaces:
 
     def conditions(self, breaks: Array) -> Iterator[Node]:
         """One residual for each break and each derivative below the order."""
-        rows = [self.joins.usual.rows.get(jet, continuity(jet)) for jet in self.rate.jets[:-1]]
+        rows = [self.joins.usual.rows.get(jet, continuity(jet)) for jet in self.joined]
 
         def taken(place: float, sides: list[float], limit: Node) -> Node:
             nudged = n.number(sides[limit.value == "right"])
@@ -49,9 +59,12 @@ class Interfaces:
         for place, sides in zip(breaks.tolist(), nudged.tolist()):
             yield from (n.replace_atoms(row, partial(taken, place, sides)) for row in rows)
 
-    def require_meaning(self, breaks: Array, u: Pieces, times: Sequence[float]) -> None:
-        """Raise ProblemError if, with this u at one of these times, a delta has no meaning."""
-        derivatives = {jet: u.derivative(jet.order) for jet in self.rate.jets}
+    def require_meaning(
+        self, breaks: Array, fields: Sequence[Pieces], times: Sequence[float]
+    ) -> None:
+        """Raise ProblemError if, with these unknowns at some time, a delta has no meaning."""
+        named = dict(zip(self.rate.names, fields))
+        derivatives = {jet: named[jet.value[0]].derivative(jet.order) for jet in self.rate.jets}
         errors = {jet: d.bounds.max() * (_JET_NOISE / DOUBLE.eps) for jet, d in derivatives.items()}
         own = {point: self.rate.points[point] for point in self.joins.special}
         groups = [(self.joins.usual, breaks)]

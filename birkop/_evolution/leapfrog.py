@@ -8,15 +8,14 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._errors import ProblemError
-from .._fun.pieces import Pieces
 from .._symbolic import nodes as n
 from .._symbolic.calculus import collect
 from .._symbolic.program import Program
 from .dynamics import Dynamics
 from .history import History, Plan, plain_lines, starting_point
-from .lines import Lines
+from .lines import Fields, Lines
 from .radau import FIXED_STEP_JACOBIANS, FIXED_STEP_STAGES, Radau, Shifted
-from .time_form import T
+from .time_conditions import T
 
 _BATCH = 64  # steps between looks at the solution's size
 _SIZES = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
@@ -28,7 +27,7 @@ _UNSTABLE = 1e100  # |u| that no sound march reaches, and that is still far from
 
 
 def march(
-    dynamics: Dynamics, start: Pieces, times: Array, plan: Plan, report: Callable[[float], None]
+    dynamics: Dynamics, start: Fields, times: Array, plan: Plan, report: Callable[[float], None]
 ) -> History:
     """The solution at each of the positive, increasing `times`.
 
@@ -50,6 +49,8 @@ def march(
 
 def _split(dynamics: Dynamics) -> tuple[Program, Program]:
     """The coefficients of the terms that are linear and do not change, and the other terms."""
+    if len(dynamics.trees) > 1:
+        raise ProblemError("scheme='cnlf' is for one unknown; leave scheme out for a system")
     varies = n.UNKNOWN | n.T
     linear = [
         n.total(term for term in n.operands(slope, "add") if not term.flags & varies)
@@ -66,7 +67,7 @@ def _split(dynamics: Dynamics) -> tuple[Program, Program]:
             "scheme='cnlf' needs linear conditions in which only the data depend on t; leave "
             "scheme out, since the default handles any"
         )
-    rest = collect(n.sub(dynamics.tree, n.total(map(n.mul, linear, dynamics.jets))))
+    rest = collect(n.sub(dynamics.trees[0], n.total(map(n.mul, linear, dynamics.jets))))
     return dynamics.program(linear), dynamics.program([rest])
 
 
@@ -87,10 +88,10 @@ class _Leapfrog:
         self.wanted, self.finer, self.history = wanted, finer, History()
         self.radau = Radau(lines, FIXED_STEP_STAGES)
 
-    def run(self, start: Pieces, times: Array, report: Callable[[float], None]) -> History:
+    def run(self, start: Fields, times: Array, report: Callable[[float], None]) -> History:
         lines, dt, history = self.lines, self.dt, self.history
         state, values = starting_point(lines, start, True)
-        self.peak, level, older = float(start.peak()), 0, state
+        self.peak, level, older = float(start[0].peak()), 0, state
         for time in times.tolist():
             target = int(time / dt * (1 + _ON_A_STEP))
             while level < target:
@@ -130,7 +131,7 @@ class _Leapfrog:
             )
             return False
         self.peak = max(self.peak, scale)
-        tails = lines.tails(lines.pieces(state))
+        tails = lines.tails(lines.fields(state))[0]
         if history.lost is None and time > 2 * self.dt and tails.max() > self.wanted * self.peak:
             history.lost = time, float(lines.nodes[tails.argmax()].mean())
         return history.lost is None or not self.finer

@@ -1,96 +1,133 @@
-"""What the highest derivative's coefficient says about an evolution equation."""
+"""Refuse an evolution equation that is ill posed, or whose conditions are at the wrong end."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._errors import IllPosedError, ProblemError
-from .._fun.pieces import Pieces, merge_edges
+from .._fun.pieces import merge_edges
 from .._spectral.grid import gauss_grid, map_nodes
 from .._symbolic import nodes as n
+from .._symbolic.nodes import Node
 from .._symbolic.program import Program, stack
+from .degenerate_ends import flows_in, free_ends
 from .dynamics import Dynamics
 from .history import Plan, plain_lines
-from .time_form import T, X
+from .lines import Fields
+from .short_waves import ShortWaves
+from .time_conditions import T, X, unknowns_of
+from .time_form import Rate
 
-_NEUTRAL = 0.01  # a `growth` within this of zero is neither diffusion nor its reverse
 # Of its maximum; where a coefficient gets so small, an end may need no condition.
 _DEGENERATE = 1e-2
 _DEPENDENT = 1e-13  # a singular value of rows of size 1 that rounding can explain
-
-
-def growth(leading: Array, order: int) -> Array:
-    """How fast short waves grow at each node, on a scale from -1 (pure diffusion) to 1."""
-    symbol = leading * 1j**order / (np.abs(leading).max() or 1)
-    return np.abs(symbol.real) if order % 2 else symbol.real * (order > 0)
-
-
-def diffuses(leading: Array, order: int) -> bool:
-    return bool(growth(leading, order).min() < -_NEUTRAL)
-
-
-def runs_backward(leading: Array, order: int) -> bool:
-    return bool(growth(leading, order).max() > _NEUTRAL)
+_LATER = 0.618  # of the whole time
 
 
 def drains(dynamics: Dynamics) -> bool:
     """Whether short waves soon leave through an end, as in KdV with conditions at the ends."""
-    dispersive = dynamics.order > 1 and dynamics.order % 2 == 1
-    return dispersive and _conditions_on_the_left(dynamics) is not None
+    rate = dynamics.rate
+    dispersive = all(order > 1 and order % 2 for order in rate.orders.values())
+    return dispersive and _on_the_left(rate, rate.conditions) is not None
 
 
-def require_well_posed(dynamics: Dynamics, start: Pieces, end: float) -> None:
+def bounded_hint(dynamics: Dynamics) -> str:
+    """For the message of a failure, if a condition stands at an end that needs none."""
+    rate = dynamics.rate
+    for side in {0, 1} - set(rate.bounded):
+        try:
+            free = free_ends(dynamics.table, rate.orders, rate.edges, [side], 0.0)
+        except ProblemError:  # the flow comes in there, so the condition is right
+            continue
+        if free:
+            return (
+                f". The equation degenerates at x = {rate.edges[-side]:g}, so try "
+                f"bounded({('left', 'right')[side]!r}) in the place of the condition there"
+            )
+    return ""
+
+
+def require_well_posed(dynamics: Dynamics, start: Fields) -> None:
     """Refuse undefined data, backward diffusion, and conditions at the wrong end.
 
     Stiffly stable steps would damp the modes that explode, and so hide the fault.
     """
-    order, leading = dynamics.order, _first_coefficient(dynamics, start, end * 1e-12)
-    if runs_backward(leading, order):
+    rate, waves = dynamics.rate, ShortWaves(dynamics, _first_slopes(dynamics, start))
+    if waves.explode:
+        subject = f"coefficient of derivative {rate.order} makes"
         raise IllPosedError(
-            f"the coefficient of derivative {order} makes short waves grow without bound, as in "
-            "the backward heat equation. Check its sign: the expression is the right-hand side of "
-            "u_t = ..., so u.diff(2) and -u.diff(4) are the ones that diffuse"
+            f"the {subject if len(start) == 1 else 'highest derivatives make'} short waves grow "
+            "without bound, as in the backward heat equation. Check the sign: an expression is the "
+            "right-hand side of u_t = ..., so u.diff(2) and -u.diff(4) are the ones that diffuse"
         )
-    _require_independent(dynamics, end)
-    left = _conditions_on_the_left(dynamics)
+    _require_independent(dynamics)
+    later = free_ends(dynamics.table, rate.orders, rate.edges, rate.bounded, dynamics.end * _LATER)
+    if later != rate.free:
+        raise ProblemError("bounded() needs an end that stays degenerate; give it a condition")
+    for name, leading in waves.leading.items():
+        own = [c for c in rate.conditions if name in unknowns_of(c)]
+        if all(unknowns_of(c) == {name} for c in own):
+            _require_right_ends(rate, name, leading, own)
+    if not waves.leading and rate.order and not (rate.free or rate.spare):
+        left = _on_the_left(rate, rate.conditions)
+        needed = None if left is None else waves.entering_on_the_left()
+        if left is not None and needed not in (None, left):
+            raise _wrong_end("this system", needed or 0, left, len(rate.conditions))
+
+
+def _require_right_ends(rate: Rate, name: str, leading: Array, own: Sequence[Node]) -> None:
+    order, left = rate.orders[name], _on_the_left(rate, own)
+    strong = np.abs(leading) > np.abs(leading).max() * _DEGENERATE
+    if name in rate.spare:
+        for side, inward in enumerate((-1, 1)):
+            if strong[-side] and leading[-side].real * inward > 0:
+                raise flows_in(rate.edges[-side])
     signs = np.unique(np.sign((leading * 1j ** (order - 1)).real)) if order % 2 else [1]
-    degenerate = not np.abs(leading).min() > np.abs(leading).max() * _DEGENERATE
-    if left is None or len(signs) > 1 or degenerate:
+    if left is None or len(signs) > 1 or not strong.all() or any(v == name for v, _ in rate.free):
         return
     needed = order // 2 + int(order % 2 and signs[0] < 0)
-    if left != needed:
-        raise IllPosedError(
-            f"this equation needs {needed} of its conditions at the left end and {order - needed} "
-            f"at the right, where its waves come in; got {left} and {order - left}. Move a "
-            "condition, or check the sign of the highest derivative"
-        )
+    if (left, len(own)) != (needed, order):
+        subject = "this equation" if len(rate.names) == 1 else name
+        raise _wrong_end(subject, needed, left, order, len(own))
 
 
-def _first_coefficient(dynamics: Dynamics, start: Pieces, time: float) -> Array:
-    """The highest derivative's coefficient in the initial data, at many points."""
-    edges = merge_edges(
-        dynamics.mesh.edges, np.linspace(start.edges[0], start.edges[-1], 9), DOUBLE
+def _wrong_end(subject: str, needed: int, left: int, total: int, given: int = -1) -> IllPosedError:
+    return IllPosedError(
+        f"{subject} needs {needed} of its conditions at the left end and {total - needed} at the "
+        f"right, where its waves come in; got {left} and {(total if given < 0 else given) - left}. "
+        "Move a condition, or check the sign of the highest derivative"
     )
+
+
+def _first_slopes(dynamics: Dynamics, start: Fields) -> Array:
+    """Those of `dynamics.entries` in the initial data, at many points."""
+    ends = dynamics.rate.edges[[0, -1]]
+    edges = merge_edges(dynamics.mesh.edges, np.linspace(ends[0], ends[1], 9), DOUBLE)
     points = map_nodes(gauss_grid(32, DOUBLE).nodes, edges[:-1], edges[1:]).ravel()
-    inputs = {jet: start.derivative(k)(points) for k, jet in enumerate(dynamics.jets)}
-    program = Program([dynamics.tree, dynamics.slope_trees[-1]])
-    outputs = program(DOUBLE, inputs | {X: points, T: np.array([time])})
-    rate, leading = stack(outputs, points.shape, DOUBLE)
-    if not np.isfinite(rate).all():
-        raise ProblemError(
-            f"u_t is not finite at t = 0 near x = {points[~np.isfinite(rate)][0]:.6g}; check the "
-            "equation's data, and that the initial data lie where the equation is defined"
-        )
-    return np.where(np.isfinite(leading), leading, 0)
+    named = dict(zip(dynamics.rate.names, start))
+    inputs = {jet: named[jet.value[0]].derivative(jet.order)(points) for jet in dynamics.jets}
+    program = Program([*dynamics.trees, *dynamics.slope_trees])
+    outputs = program(DOUBLE, inputs | {X: points, T: np.array([dynamics.end * 1e-12])})
+    rates, slopes = np.split(stack(outputs, points.shape, DOUBLE), [len(start)])
+    for name, finite in zip(named, np.isfinite(rates)):
+        if not finite.all():
+            raise ProblemError(
+                f"{name or 'u'}_t is not finite at t = 0 near x = {points[~finite][0]:.6g}; check "
+                "the equation's data, and that the initial data lie where the equation is defined"
+            )
+    return np.where(np.isfinite(slopes), slopes, 0)
 
 
-def _require_independent(dynamics: Dynamics, end: float) -> None:
-    if not dynamics.order or not all(dynamics.conditions.linear):
+def _require_independent(dynamics: Dynamics) -> None:
+    count = len(dynamics.rate.conditions)
+    if not count or not all(dynamics.conditions.linear):
         return
     lines = plain_lines(dynamics, Plan(0.0, n=16))
-    rows = lines.jacobian(np.zeros(lines.size), end * 0.618, Program([n.ONE])).condition_rows()
-    rows = rows.reshape(dynamics.order, -1)
+    system = lines.jacobian(np.zeros(lines.size), dynamics.end * _LATER, Program([n.ONE]))
+    rows = system.condition_rows()[:count].reshape(count, -1)
     rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
     if np.isfinite(rows).all() and np.linalg.svd(rows, compute_uv=False)[-1] < _DEPENDENT:
         raise IllPosedError(
@@ -99,13 +136,7 @@ def _require_independent(dynamics: Dynamics, end: float) -> None:
         )
 
 
-def _conditions_on_the_left(dynamics: Dynamics) -> int | None:
-    """None unless each condition is taken at one end."""
-    rate, left = dynamics.rate, 0
-    for condition in rate.conditions:
-        atoms = [node for node in n.postorder([condition]) if node.op in ("at", "integral")]
-        places = {rate.points[atom.args[1]] if atom.op == "at" else None for atom in atoms}
-        if places not in ({rate.edges[0]}, {rate.edges[-1]}):
-            return None
-        left += rate.edges[0] in places
-    return left
+def _on_the_left(rate: Rate, conditions: Sequence[Node]) -> int | None:
+    """How many conditions are there; None unless each is taken at one end."""
+    sides = [rate.end_of(condition) for condition in conditions]
+    return None if None in sides else sides.count(0)

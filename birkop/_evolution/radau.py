@@ -15,7 +15,7 @@ from scipy.special import roots_jacobi
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._compiler.linear_system import LinearSystem
-from .._solvers.double_lu import Elimination
+from .._solvers.double_lu import eliminate
 from .._spectral.lagrange import interpolation_matrix
 from .lines import Lines
 
@@ -70,7 +70,7 @@ class Shifted:
 
     def __init__(self, system: LinearSystem) -> None:
         self.norms, self.order = system.row_norms(), np.arange(system.size)
-        self.elimination = Elimination(system.divided(self.norms))
+        self.elimination = eliminate(system.divided(self.norms))
         self.order[: system.first_join] = np.roll(
             self.order[: system.first_join], system.conditions
         )
@@ -100,6 +100,7 @@ class Radau:
         self.length, self.factors = 0.0, list[Shifted]()
         self.previous: Step | None = None
         self.iterations = 0
+        self.weights = np.ones(lines.shape[1])  # that bring the unknowns to one size
 
     def step(
         self, state: Array, values: Array, time: float, end: float, accuracy: float, tries: int = 1
@@ -128,7 +129,7 @@ class Radau:
                 return None
             states, converged = self._newton(guess, values, times, length, accuracy)
             if converged:
-                return Step(states, self.lines.jet(states).reshape(len(times), -1), length)
+                return Step(states, self.lines.values(states), length)
             if tries <= 0 or constant:
                 return None
             self.jacobian, guess = None, plain if states is guess else states
@@ -153,7 +154,8 @@ class Radau:
     ) -> tuple[Array, bool]:
         """The last states that were an improvement, and whether they solve the equations."""
         lines, method, count = self.lines, self.tableau, len(times)
-        at_nodes, best, last = lines.jet(states).reshape(count, -1), states, np.inf
+        at_nodes, best, last = lines.values(states), states, np.inf
+        least = max((lines.peaks(values) * self.weights).max(), 1e-300)
         linear = lines.dynamics.constant_slopes
         exact = linear and abs(length - self.length) <= _EXACT_LENGTH * length
         for iteration in range(1, _MOST_ITERATIONS + 1):
@@ -165,9 +167,9 @@ class Radau:
             solved += [factors.solve(row) for factors, row in zip(self.factors[1:], rows[1:])]
             change = method.back @ np.array(solved)
             states = states + (change.real if real else change)
-            before, at_nodes = at_nodes, lines.jet(states).reshape(count, -1)
-            scale = max(np.abs(at_nodes).max(), np.abs(values).max(), 1e-300)
-            size = np.abs(at_nodes - before).max() / scale
+            before, at_nodes = at_nodes, lines.values(states)
+            scale = max((lines.peaks(at_nodes) * self.weights).max(), least)
+            size = (lines.peaks(at_nodes - before) * self.weights).max() / scale
             ratio = size / last
             if not ratio < _STALLED_RATIO:  # at rounding level, corrections stop shrinking
                 noise = _LINEAR_NOISE if linear else max(accuracy * _STALL_MARGIN, _NONLINEAR_NOISE)
@@ -190,10 +192,10 @@ class Radau:
         rhs = np.zeros(lines.size, lines.dtype)
         rhs[: lines.count] = lines.rate(state[None], np.array([time]))[0] - slope
         rhs[~np.isfinite(rhs)] = 0  # data may be singular at the very start
-        return lines.jet(self.factors[0].solve(rhs))[0]
+        return lines.values(self.factors[0].solve(rhs)).reshape(lines.shape)
 
     def slow_part(self, values: Array) -> Array:
         """Values at the nodes, without the modes that are much faster than the last step."""
         rhs = np.zeros(self.lines.size, self.lines.dtype)
         rhs[: self.lines.count] = values.ravel() * (self.tableau.shifts[0].real / self.length)
-        return self.lines.jet(self.factors[0].solve(rhs))[0]
+        return self.lines.values(self.factors[0].solve(rhs)).reshape(values.shape)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._arithmetic import Array
 from .._fun.pieces import Pieces
-from .dynamics import spaced
-from .lines import Lines
+from .lines import Fields, Lines
+from .time_survey import spaced
 
 MOST_PANELS = 256
 _NARROWEST_AT_START = 1e-4  # of the domain; stops bisection at a singularity of the initial data
@@ -16,15 +18,25 @@ _KINK_WEIGHT = 1e-3  # roughly the share of slope times width that a kink leaves
 _SOON_TOO_LARGE = 0.02
 _PANELS_PER_MERGE = 6  # one edge in this many must go, to pay for new tables and factors
 
+# From the functions on a mesh, a factor on each one's tail on each panel.
+Weigh = Callable[[Fields], Array]
 
-def fitted(lines: Lines, start: Pieces, allowed: float) -> Lines:
+
+def weighed_tails(lines: Lines, fields: Fields, weigh: Weigh) -> Array:
+    """Shape (P,): the worst among the unknowns."""
+    return (lines.tails(fields) * weigh(fields)).max(axis=0)
+
+
+def fitted(lines: Lines, start: Fields, allowed: float, weights: Array, weigh: Weigh) -> Lines:
     """A mesh that resolves the initial data, but for their singularities."""
     edges = lines.edges
     narrowest = (edges[-1] - edges[0]) * _NARROWEST_AT_START
-    edges = spaced(edges, _corners(start, allowed), narrowest)
+    corners = [_corners(u, allowed / weight) for u, weight in zip(start, weights)]
+    edges = spaced(edges, np.concatenate(corners), narrowest)
     while True:
         lines = lines.on(edges)
-        edges = split(lines, lines.tails(lines.projected(start)) / allowed, narrowest)
+        tails = weighed_tails(lines, [lines.projected(u) for u in start], weigh)
+        edges = split(lines, tails / allowed, narrowest)
         if len(edges) == len(lines.edges):
             return lines
 
@@ -46,7 +58,7 @@ def split(lines: Lines, excess: Array, narrowest: float) -> Array:
     return np.sort(np.append(lines.edges, middles[wide & (excess > _SOON_TOO_LARGE)]))
 
 
-def merged(lines: Lines, pieces: Pieces, allowed: float) -> Array:
+def merged(lines: Lines, fields: Fields, allowed: float, weigh: Weigh) -> Array:
     """Drop the edges that the solution can do without, if they are enough to pay for the change."""
     edges = lines.edges
     free = ~np.isin(edges, lines.dynamics.mesh.edges)
@@ -56,7 +68,7 @@ def merged(lines: Lines, pieces: Pieces, allowed: float) -> Array:
     for first in (1, 2):
         dropped = np.arange(first, len(edges) - 1, 2)
         coarse = np.delete(edges, dropped)
-        tails = lines.tails(pieces.on(coarse))
+        tails = weighed_tails(lines, [u.on(coarse) for u in fields], weigh)
         spare[dropped] = tails[np.searchsorted(coarse, edges[dropped]) - 1] <= allowed
     spare &= free
     # Pairing the narrowest first undoes splits in the order they were made.

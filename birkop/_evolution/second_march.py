@@ -13,13 +13,14 @@ from .._errors import AccuracyWarning, ConvergenceError, warn
 from .._fun import algebra
 from .._fun.fun import Fun
 from .._fun.info import Info
-from .._fun.pieces import Pieces
 from .._limits import HALF_THE_DIGITS
 from .._progress import Task
 from .._symbolic.nodes import OPAQUE
 from . import leapfrog, stepping
 from .dynamics import Dynamics
 from .history import History, Plan
+from .lines import Fields
+from .posedness import bounded_hint
 from .trajectory import Trajectory
 
 SCHEMES = {"radau": stepping.march, "cnlf": leapfrog.march}
@@ -34,14 +35,21 @@ _LEAST_PROGRESS = 3  # a level that cuts the error by less shows that more of th
 _OUT_OF_REACH = 30  # times the target; too far to make up, once a check has lost resolution too
 # A given n or dt may beat tol by far, so its one check starts from this goal, and gains this.
 _LOOSEST_GIVEN_GOAL, _GIVEN_GAIN = 1e-9, 100
+_SAME_END = 0.01  # of the time; marches that blow up further apart do so by their own errors
 _LEAST_SCALE = 1e-3  # of the overall peak; early frames of a start from rest are measured by it
 
 
 class Run:
-    """One solve: the initial data `start`, to be carried to `times`."""
+    """One solve: the initial data `start`, to be carried to `times`.
 
-    def __init__(self, dynamics: Dynamics, start: Pieces, times: Array, tol: float | None) -> None:
-        self.dynamics, self.start, self.times, self.tol = dynamics, start, times, tol
+    `local` has the same data with each piece accurate to its own size, for the automatic mesh.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, start: Fields, local: Fields, times: Array, tol: float | None
+    ) -> None:
+        self.dynamics, self.times, self.tol = dynamics, times, tol
+        self.start, self.local = start, local
         self.target = tol or HALF_THE_DIGITS
         self.goal = min(max(self.target / _GOAL_MARGIN, _FINEST), _LOOSEST_GOAL)
 
@@ -51,23 +59,32 @@ class Run:
         if not len(times):
             return History()
         label = "checking" if plan.level else "stepping"
+        start = self.local if plan.n is None else self.start
         with Task(label, float(times[-1])) as task, np.errstate(all="ignore"):
-            history = SCHEMES[scheme](self.dynamics, self.start, times, plan, task.reach)
+            history = SCHEMES[scheme](self.dynamics, start, times, plan, task.reach)
             for frame in history.frames[-1:]:
-                self.dynamics.require_meaning(frame.pieces, frame.time)
+                self.dynamics.require_meaning(frame.fields, frame.time)
         return history
 
-    def _finer(self, history: History, goal: float, level: int) -> History:
-        times = np.array([frame.time for frame in history.frames])
-        return self._march(Plan(max(goal, _FINEST / _CHECKING_HEADROOM), level=level), times=times)
+    def _finer(self, history: History, goal: float, level: int, whole: bool = False) -> History:
+        times = self.times if whole else np.array([frame.time for frame in history.frames])
+        sizes = None if history.failure else self._peaks(history).max(axis=0)
+        plan = Plan(max(goal, _FINEST / _CHECKING_HEADROOM), level=level, sizes=sizes)
+        return self._march(plan, times=times)
 
     def automatic(self) -> Trajectory:
         """March at ever higher levels, until the next one confirms the target."""
         history, goal, before = self._march(Plan(self.goal)), self.goal, math.inf
         for level in range(1, _LEVELS + 1):
-            self._require_complete(history)
+            if not history.blows_up:
+                self._require_complete(history)
             goal /= _LEVEL_GAIN
-            finer = self._finer(history, goal, level)
+            finer = self._finer(history, goal, level, whole=True)
+            if history.blows_up or finer.blows_up:
+                if not _same_blow_up(history, finer) and level < _LEVELS:
+                    history = finer
+                    continue
+                self._refuse_blow_up(history, finer)
             self._require_complete(finer)
             errors = self._errors(history, finer)
             worst = float(self._relative(history, errors).max(initial=0))
@@ -82,9 +99,11 @@ class Run:
     def as_given(self, n: int | None, dt: float | None, scheme: str) -> Trajectory:
         """March on the user's grid or steps. The errors are measured when first asked for."""
         history = self._march(Plan(self.goal, n, dt), scheme)
+        if history.blows_up:
+            self._refuse_blow_up(history, self._finer(history, self.goal, 1, whole=True))
         self._require_complete(history)
         errors = self._deferred(history)
-        trees = [self.dynamics.tree, *self.dynamics.conditions.residuals]
+        trees = [*self.dynamics.trees, *self.dynamics.conditions.residuals]
         if any(tree.flags & OPAQUE for tree in trees):
             errors()  # a callable may mean something else by then
         if history.lost is not None and n is None:
@@ -96,22 +115,39 @@ class Run:
         return cache(lambda: self._errors(history, self._finer(history, goal, 1)))
 
     def _errors(self, history: History, finer: History) -> Array:
-        """The error of each frame; infinite where the finer march did not get that far."""
-        errors = np.full(len(history.frames), math.inf)
-        peak = float(self.start.peak())
+        """Shape (frames, E); infinite where the finer march did not get that far."""
+        errors = np.full((len(history.frames), len(self.start)), math.inf)
+        peaks = np.maximum.accumulate(self._peaks(finer))[1:] + finer.floors
         for i, (frame, better) in enumerate(zip(history.frames, finer.frames)):
             if frame.time == better.time:
-                gap = algebra.add(frame.pieces, better.pieces.with_coef(-better.pieces.coef))
-                peak = max(peak, float(better.pieces.peak()))
+                pairs = zip(frame.fields, better.fields)
+                gaps = np.array([algebra.add(u, v.scaled(-1)).peak() for u, v in pairs])
                 # The factor allows for the finer march's own error, and for a sampled maximum.
-                errors[i] = 2 * gap.peak() + better.dropped + 16 * DOUBLE.eps * peak
+                errors[i] = 2 * gaps + better.dropped + 16 * DOUBLE.eps * peaks[i]
         return errors
+
+    def _peaks(self, history: History) -> Array:
+        """Shape (1 + frames, E)."""
+        moments = [self.start, *(frame.fields for frame in history.frames)]
+        return np.array([[u.peak() for u in fields] for fields in moments])
 
     def _relative(self, history: History, errors: Array) -> Array:
         """Errors over the largest |u| up to their time, which a decayed solution cannot spoil."""
-        peaks = [self.start.peak()] + [frame.pieces.peak() for frame in history.frames]
-        least = max(peaks) * _LEAST_SCALE + 1e-300
-        return errors / np.maximum(np.maximum.accumulate(peaks)[1:], least)
+        peaks = self._peaks(history)
+        least = np.maximum(peaks.max(axis=0) * _LEAST_SCALE, history.floors) + 1e-300
+        return (errors / np.maximum(np.maximum.accumulate(peaks)[1:], least)).max(axis=1)
+
+    def _refuse_blow_up(self, history: History, finer: History) -> None:
+        """One of the two marches has blown up. Only if both do so at once has the solution."""
+        if not _same_blow_up(history, finer):
+            both = history, finer
+            ends = [f"at t = {_last(v):.6g}" if v.failure else "not at all" for v in both]
+            history.failure = (
+                f"the march breaks down {ends[0]}, and a finer one {ends[1]}: the equation "
+                "amplifies small errors, or n or dt is too coarse. Stop at an earlier time, or "
+                "leave those out"
+            )
+        self._require_complete(history)
 
     def _require_complete(self, history: History) -> None:
         if history.failure:
@@ -128,7 +164,7 @@ class Run:
             cause = (
                 f"resolution is lost from t = {lost[0]:.3g} on, near x = {lost[1]:.4g}. Where "
                 "nothing diffuses, data that are rough or do not meet the conditions stay rough; "
-                "smooth them, or ask for a larger tol"
+                "smooth them, or ask for a larger tol" + bounded_hint(self.dynamics)
             )
         else:
             cause = (
@@ -155,12 +191,25 @@ class Run:
     ) -> Trajectory:
         times = [frame.time for frame in history.frames]
         functions = [
-            Fun._wrap(frame.pieces, partial(lambda i: errors()[i], i), frame.info)
+            [
+                Fun._wrap(u, partial(lambda i, j: errors()[i, j], i, j), frame.info)
+                for j, u in enumerate(frame.fields)
+            ]
             for i, frame in enumerate(history.frames)
         ]
         if with_start or self.times[0] == 0:
-            start = self.start.with_coef(self.start.coef.astype(self.dynamics.dtype))
-            info = Info("cg", start.coef.size, "initial data", 0)
-            times.insert(0, 0.0)
-            functions.insert(0, Fun._wrap(start, 16 * DOUBLE.eps * start.bounds.max(), info))
-        return Trajectory(times, functions)
+            start = [u.with_coef(u.coef.astype(self.dynamics.dtype)) for u in self.start]
+            info = Info("cg", sum(u.coef.size for u in start), "initial data", 0)
+            first = [Fun._wrap(u, 16 * DOUBLE.eps * u.bounds.max(), info) for u in start]
+            times, functions = [0.0, *times], [first, *functions]
+        rate = self.dynamics.rate
+        return Trajectory(times, [rate.answer(each) for each in functions], rate.names[0])
+
+
+def _last(history: History) -> float:
+    return max((frame.time for frame in history.frames), default=0.0)
+
+
+def _same_blow_up(history: History, finer: History) -> bool:
+    gap = abs(_last(history) - _last(finer))
+    return history.blows_up and finer.blows_up and gap <= _SAME_END * _last(finer)

@@ -11,19 +11,21 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._compiler.linear_system import LinearSystem
-from .._fun.pieces import Pieces
 from . import posedness, remeshing
 from .dynamics import Dynamics
 from .history import History, Plan, plain_lines, starting_point
-from .lines import Lines
+from .importance import LEAST_SHARE, Invasion, natural_sizes, weights_for
+from .lines import Fields, Lines
 from .pace import PATIENCE, Pace
 from .radau import FIXED_STEP_JACOBIANS, FIXED_STEP_STAGES, Radau, Step
+from .short_waves import ShortWaves
 from .tolerances import Tolerances
 
 _STAGES, _CHECKING_STAGES = 5, 7  # orders 9 and 13, so that a higher level can check level 0
 _SAME_STOP = 1e-13  # of the whole time; the survey's edges and the outputs round differently
 _BEFORE_JUMP = 16 * DOUBLE.eps  # of t; a step ends this early, to sample the data on its own side
 _FORCING_MARGIN = 10  # rate times duration ignores decay, so it overstates u from rest
+_FINEST_SHARE = 1e-13  # of its natural size, to which an unknown can be held
 _PEAK_FROM_REST = 1e-7  # of the expected size; gives rounding a level while u is still zero
 # An implicit Euler step is crude, so it needs little accuracy; but it has nothing to fall back on.
 _EULER_ACCURACY, _EULER_JACOBIANS = 1e-9, 30
@@ -57,11 +59,11 @@ _CHEAP = 0.25  # a digit is taken back; well below the others, so that slack doe
 
 
 class _Stopped(Exception):
-    """The march cannot go on. The argument says why."""
+    """The march cannot go on. The arguments say why, and whether that is a blow-up."""
 
 
 def march(
-    dynamics: Dynamics, start: Pieces, times: Array, plan: Plan, report: Callable[[float], None]
+    dynamics: Dynamics, start: Fields, times: Array, plan: Plan, report: Callable[[float], None]
 ) -> History:
     """The solution at each of the positive, increasing `times`.
 
@@ -79,7 +81,7 @@ def march(
             if stop in outputs:
                 marcher.record()
     except _Stopped as stopped:
-        marcher.history.failure = stopped.args[0]
+        marcher.history.failure, marcher.history.blows_up = stopped.args[0], any(stopped.args[1:])
         if marcher.steps and marcher.time not in outputs:
             marcher.record()
     return marcher.history
@@ -96,6 +98,9 @@ class _Marcher:
     ----------
     state, values : ndarray
         The unknowns at `time`, and u at the nodes.
+    sizes, weights : ndarray
+        How large each unknown has been, and the factors that make them alike. All that is called
+        |u| here is the largest of the unknowns times those.
     scale, first_scale, expected : float
         max |u| now and at t = 0; and, for a start from rest, a guess at what it will be.
     diffusive, draining : bool
@@ -109,11 +114,12 @@ class _Marcher:
     radau: Radau
     state: Array
     values: Array
+    invasion: Invasion | None
 
     def __init__(
         self,
         dynamics: Dynamics,
-        start: Pieces,
+        start: Fields,
         times: Array,
         plan: Plan,
         report: Callable[[float], None],
@@ -122,18 +128,39 @@ class _Marcher:
         self.report, self.history = report, History()
         self.stages = FIXED_STEP_STAGES if plan.dt else _CHECKING_STAGES if plan.level else _STAGES
         self.time, self.steps = 0.0, 0
-        self.scale = self.first_scale = float(start.peak())
+        peaks = np.array([u.peak() for u in start])
+        lines, self.invasion = plain_lines(dynamics, plan), None
+        state, values = starting_point(lines, start, False)
+        self.sizes = self._first_sizes(peaks, natural_sizes(lines, state, 0.0))
+        self.weights = weights_for(self.sizes)
+        self.scale = self.first_scale = float((peaks * self.weights).max())
         self.allowed, self.pace = Tolerances(plan.goal, self.scale), Pace(times, plan)
         self.diffusive, self.draining, self.expected, self.dropped = False, False, 0.0, 0.0
         self.checked: LinearSystem | None = None
-        lines = plain_lines(dynamics, plan)
         if plan.n is None:
-            lines = remeshing.fitted(lines, start, self.allowed.for_tail(self.scale))
+            lines = self._fitted(lines)
+            state, values = starting_point(lines, start, False)
+            self.invasion = Invasion(lines, lines.slopes(state, 0.0), values, 0.0)
+            lines = self._fitted(lines) if self.invasion.steepness else lines
         self._use(lines)
         if not self.scale:  # a start from rest has no size of its own to measure errors by
             self.expected = self._forcing() / _FORCING_MARGIN
             self.allowed.peak = self.expected * _PEAK_FROM_REST
+            self.sizes = self.sizes if self.sizes.any() else self.sizes + self.expected
         self._open()
+
+    def _first_sizes(self, peaks: Array, natural: Array) -> Array:
+        """An unknown that nothing tells the size of is taken to be as large as the largest."""
+        least = min(max(LEAST_SHARE, _FINEST_SHARE / self.plan.goal), 1) * natural
+        sizes = np.maximum(peaks if self.plan.sizes is None else self.plan.sizes, least)
+        return np.where(sizes > 0, sizes, sizes.max())
+
+    def _weigh(self, fields: Fields) -> Array:
+        return self.weights[:, None] * (self.invasion.weights(fields) if self.invasion else 1.0)
+
+    def _fitted(self, lines: Lines) -> Lines:
+        allowed = self.allowed.for_tail(self.scale)
+        return remeshing.fitted(lines, self.start, allowed, self.weights, self._weigh)
 
     def _forcing(self) -> float:
         """Roughly how large a solution that starts from zero will be."""
@@ -152,15 +179,18 @@ class _Marcher:
     def _use(self, lines: Lines) -> None:
         """Move the solution to a mesh."""
         if self.steps:
-            pieces = self.lines.pieces(self.state)
-            self.state, self.values = lines.state_of(pieces), lines.sampled(pieces)
+            fields = self.lines.fields(self.state)
+            self.state, self.values = lines.state_of(fields), lines.sampled(fields)
         else:
             self.state, self.values = starting_point(lines, self.start, self.plan.n is not None)
         self.lines: Lines = lines
         self.radau = Radau(lines, self.stages)
 
     def record(self) -> None:
-        self.history.record(self.time, self.lines, self.state, "radau", self.steps, self.dropped)
+        history, dropped = self.history, self.dropped / self.weights
+        history.record(self.time, self.lines, self.state, "radau", self.steps, dropped)
+        floors = LEAST_SHARE * natural_sizes(self.lines, self.state, self.time)
+        history.floors = np.maximum(history.floors, floors)
 
     def reach(self, stop: float, jump: bool) -> None:
         """Step to `stop`. If the data jump there, sample them only on either side."""
@@ -179,16 +209,18 @@ class _Marcher:
         """Take one step, or else change whatever stood in its way."""
         length = end - self.time
         if length <= max(self.time * _LEAST_STEP, self.times[0] * _LEAST_FIRST_STEP):
-            raise _Stopped(self._singular())
+            raise self._singular()
         if self.diffusive and not self.plan.dt:
             self.allowed.leeway = self.pace.leeway(length, end)
         step, tested = self._solve(end)
         if step is None:
             self._retreat(length)
             return False
-        scale = float(np.abs(step.values[-1]).max())
+        peaks = self.lines.peaks(step.values[-1])
+        self.weights = weights_for(np.maximum(self.sizes, peaks))
+        scale = float((peaks * self.weights).max())
         if scale > _HUGE:
-            raise _Stopped(f"the solution blows up: |u| passes {_HUGE:g} at t = {end:.6g}")
+            raise _Stopped(f"the solution blows up: |u| passes {_HUGE:g} at t = {end:.6g}", True)
         size = max(scale, self.scale, 0 if self.diffusive else self.expected)
         if tested and not self._accurate(step, size):
             return False
@@ -197,7 +229,8 @@ class _Marcher:
         waves_last = not (self.diffusive or self.draining)
         if self.plan.level and tested and waves_last:
             self.dropped = max(self.dropped, _DAMPING_STEPS * self._damped())
-        self.change = float(np.abs(step.values[-1] - self.values).max()) / (size or 1)
+        moved = self.lines.peaks(step.values[-1] - self.values) * self.weights
+        self.change, self.sizes = float(moved.max()) / (size or 1), np.maximum(self.sizes, peaks)
         self.state, self.values, self.scale = step.states[-1], step.values[-1], scale
         self.allowed.peak = max(self.allowed.peak, scale)
         self.radau.previous = step if len(step.states) > 1 else None
@@ -209,6 +242,7 @@ class _Marcher:
         """The step, or None if Newton's method fails; and whether its error is to be tested."""
         fixed, span = bool(self.plan.dt), (self.state, self.values, self.time, end)
         tries = FIXED_STEP_JACOBIANS if fixed else 1
+        self.radau.weights = weights_for(self.sizes)
         step = self.radau.step(*span, self.allowed.for_newton(), tries)
         self._check_direction()
         cannot_shorten = fixed or self.pace.is_shortest(end - self.time)
@@ -229,26 +263,28 @@ class _Marcher:
 
     def _check_direction(self) -> None:
         """Read from each new Jacobian whether the equation diffuses; stop if it runs backward."""
-        jacobian, order = self.radau.jacobian, self.dynamics.order
+        jacobian, lines = self.radau.jacobian, self.lines
         if jacobian is None or jacobian is self.checked:
             return
-        self.checked, leading = jacobian, self.lines.leading(jacobian)
-        self.diffusive = posedness.diffuses(leading, order)
-        if self.steps and posedness.runs_backward(leading, order):
-            # That Jacobian was taken at a guess, so ask the accepted state.
-            leading = self.lines.leading(self.lines.jacobian(self.state, self.time))
-            if posedness.runs_backward(leading, order):
-                raise _Stopped(
-                    f"by t = {self.time:.6g} the diffusion has turned negative, which makes the "
-                    "equation ill posed. If its coefficient depends on u, keep that away from zero"
-                )
+        self.checked, slopes = jacobian, lines.slopes_in(jacobian)
+        waves = ShortWaves(self.dynamics, slopes)
+        self.diffusive = waves.diffuse
+        if self.plan.n is None:
+            self.invasion = Invasion(lines, slopes, self.values, self.time)
+        # That Jacobian was taken at a guess, so ask the accepted state.
+        suspect = self.steps and waves.explode
+        if suspect and ShortWaves(self.dynamics, lines.slopes(self.state, self.time)).explode:
+            raise _Stopped(
+                f"by t = {self.time:.6g} the diffusion has turned negative, which makes the "
+                "equation ill posed. If its coefficient depends on u, keep that away from zero"
+            )
 
     def _accurate(self, step: Step, scale: float) -> bool:
         """Test a step's local error, and choose the next length."""
         pace, defect = self.pace, self.radau.defect(step, self.state, self.values, self.time)
         if self.diffusive and self.radau.previous is None:
             defect = self.radau.slow_part(defect)  # a step is right to damp the rest
-        errors, self.defect = np.abs(defect), defect
+        errors, self.defect = self._weighed(defect), defect
         excess = errors.max() / self.allowed.for_step(scale)
         if excess <= 1:
             pace.accept(step.length, excess, self.stages)
@@ -263,6 +299,10 @@ class _Marcher:
                 return True
         pace.reject(step.length, excess, self.stages)
         return False
+
+    def _weighed(self, values: Array) -> Array:
+        """Shape (P, m): the largest among the unknowns at each node."""
+        return (np.abs(values) * self.weights[:, None]).max(axis=1)
 
     def _rippled(self, step: Step, errors: Array, local: bool) -> bool:
         """See whether the errors are ripples not worth following, and if so take slack for them."""
@@ -285,14 +325,14 @@ class _Marcher:
         lines, fast = self.lines, self.defect
         for _ in range(_FAST_FILTERS):
             fast = fast - self.radau.slow_part(fast)
-        sizes, half = np.abs(fast), lines.half.sum()
+        sizes, half = self._weighed(fast), lines.half.sum()
         inside = np.abs(lines.nodes - lines.edges[0] - half) < _INTERIOR * half
         return float(max(sizes[inside].max(), sizes.mean(axis=1) @ lines.half / half))
 
     def _resolved(self, step: Step, scale: float) -> bool:
         """Test a step's tails. Split the panels that fail or, if none can be split, take slack."""
         lines, allowed = self.lines, self.allowed.for_tail(scale)
-        tails = lines.tails(lines.pieces(step.states[-1]))
+        tails = remeshing.weighed_tails(lines, lines.fields(step.states[-1]), self._weigh)
         if tails.max() <= allowed:
             return True
         edges = remeshing.split(lines, tails / allowed, lines.half.sum() * self._narrowest())
@@ -316,38 +356,40 @@ class _Marcher:
         """Give up a digit because of what happens at `place`, or stop if none is left."""
         self.history.lost = self.history.lost or (self.time, place)
         if self.allowed.exhausted:
-            raise _Stopped(self._singular())
+            raise self._singular()
         self.allowed.loosen()
 
     def _roughest(self) -> float:
-        slopes = np.abs(self.lines.jet(self.state, self.dynamics.order)).ravel()
+        highest = max(self.dynamics.jets, key=lambda jet: jet.order)
+        slopes = np.abs(self.lines.jet(self.state, self.lines.index[highest])).ravel()
         return float(self.lines.nodes.ravel()[slopes.argmax()])
 
-    def _singular(self) -> str:
+    def _singular(self) -> _Stopped:
         """Why the march has come to a halt."""
         place = f"t = {self.time:.6g}, near x = {self._roughest():.4g}"
         grown = self.scale > _BLOW_UP_GROWTH * self.first_scale
         near_peak = self.scale > self.allowed.peak / 2
         if grown and near_peak and self.steps > _BLOW_UP_STEPS:
-            return f"the solution blows up at {place}, where |u| has reached {self.scale:.2g}"
-        return (
+            reached = f"where |u| has reached {self.scale:.2g}"
+            return _Stopped(f"the solution blows up at {place}, {reached}", True)
+        return _Stopped(
             f"resolution is lost at {place}: the solution forms or carries a jump or another "
             "singularity, or leaves the range where the equation is defined. Smooth the data, or "
-            "add diffusion that does not vanish anywhere"
+            "add diffusion that does not vanish anywhere" + posedness.bounded_hint(self.dynamics)
         )
 
     def _review(self) -> None:
         """After a step: coarsen the mesh, and see that the march is getting somewhere."""
         if self.plan.n is None and self.steps % _MERGE_EVERY == 0 and not self.pace.opening:
-            allowed = self.allowed.for_merging(self.scale)
-            edges = remeshing.merged(self.lines, self.lines.pieces(self.state), allowed)
+            allowed, fields = self.allowed.for_merging(self.scale), self.lines.fields(self.state)
+            edges = remeshing.merged(self.lines, fields, allowed, self._weigh)
             if len(edges) < len(self.lines.edges):
                 self._use(self.lines.on(edges))
         if self.plan.dt:
             return
         if self.steps >= self.milestone_step + _STALL_STEPS:
             if self.time - self.milestone_time < (self.time - self.pace.opened) * _STALL_GAIN:
-                raise _Stopped(self._singular())
+                raise self._singular()
             self.milestone_step, self.milestone_time = self.steps, self.time
         if not self.diffusive and self.steps >= self.rationed_step + _RATION_EVERY:
             self._ration()

@@ -2,95 +2,187 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._arithmetic import DOUBLE
 from .._compiler.form import Form
-from .._compiler.residuals import bounded_sides, read_conditions
+from .._compiler.residuals import bounded_sides
 from .._errors import ProblemError
+from .._fun.fun import Fun
+from .._solvers.named_solution import Solution
 from .._symbolic import nodes as n
-from .._symbolic.boundary import Boundary, SideCondition
-from .._symbolic.calculus import expand, require_variables, rewrite, substitute
-from .._symbolic.callables import CallableSource
+from .._symbolic.calculus import act, require_variables, rewrite, substitute
+from .._symbolic.convert import require_node
 from .._symbolic.domain import domain_edges
 from .._symbolic.expr import Expr
-from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
 from .._symbolic.operators import Operator
+from .._symbolic.remote_terms import unknowns_in
+from .._symbolic.unknowns import Unknown
+from .degenerate_ends import free_ends
+from .time_conditions import T, for_velocities, read_in_time, second_is_t, unknowns_of
 
-X, T = n.VAR["x"], n.VAR["t"]
+_MOMENT = {T: n.call("sin", n.PI)}  # the start, without a zero that would cancel terms
+_SHIFT = n.call("exp", n.PI)  # any number that no equation cancels
 
 
 class Rate:
-    """The right-hand side of an evolution equation, and its conditions, checked.
+    """The right-hand sides of an evolution equation, and its conditions, checked.
 
     Attributes
     ----------
-    stated : Node
-        The right-hand side, with derivatives still unexpanded.
+    stated : list of Node
+        The right-hand side of each unknown, with derivatives still unexpanded.
+    keyed : bool
+        Whether they were given as a mapping, and so the answers are too.
+    orders : dict
+        Each unknown's name, and its highest derivative in any of them.
     jets : list of Node
-        The unknown and its derivatives up to `order`.
+        Each unknown and its derivatives up to that order.
     conditions : list of Node
         Residuals in t, point values of jets, and integrals that are linear in the jets.
+    free : list of (str, int)
+        For each condition that a degenerate end does without, the unknown and the end.
+    spare : list of str
+        The unknowns of order 1 that do without theirs.
+    form : Form
+        The boundary-value problem of one implicit step, at the start.
     """
 
-    def __init__(self, expression: Any, bc: tuple[Any, ...], domain: tuple[Node, ...]) -> None:
-        if bounded_sides(bc):
+    def __init__(self, op: Any, bc: tuple[Any, ...], domain: tuple[Node, ...]) -> None:
+        self.keyed, self.domain = isinstance(op, Mapping), domain
+        rates = read_rates(op)
+        self.names, self.stated = list(rates), list(rates.values())
+        self.edges, self.ends = domain_edges(domain, DOUBLE), (domain[0], domain[-1])
+        step = [
+            n.sub(substitute(rate, _MOMENT), n.mul(_SHIFT, n.jet(name)))
+            for name, rate in rates.items()
+        ]
+        self.orders = Form(step, (), domain, names=self.names).orders
+        self.order = max(self.orders.values())
+        self.jets = [n.jet(name, k) for name, p in self.orders.items() for k in range(p + 1)]
+        velocities = {
+            name: rate.value[0]
+            for name, rate in rates.items()
+            if rate.op == "jet" and not rate.order and rate.value[0] != name
+        }
+        speeds = velocities.values()
+        positions = [name for name, p in self.orders.items() if p and name not in speeds]
+        self.shorthand_for = positions if len(rates) > 1 else self.names
+        self.conditions = read_in_time(bc, self.orders, self.shorthand_for, self.ends)
+        equations = tuple(Expr._of(substitute(c, _MOMENT)) == 0 for c in self.conditions)
+        self.form = Form(step, equations, domain, names=self.names)
+        if self.form.numbers:
             raise ProblemError(
-                "an Evolution does not take bounded(); on an axis, use neumann(left=0)"
+                f"an Evolution cannot find the Constant {self.form.numbers[0]}; give it a value"
             )
-        self.stated, self.domain = _read_expression(expression), domain
-        self.edges = domain_edges(domain, DOUBLE)
-        # At a fixed time this is a boundary-value problem, which is checked as any other.
-        moment = {T: n.call("sin", n.PI)}
-        frozen = substitute(self.stated, moment)
-        orders = Form([frozen], (), domain).orders
-        if len(orders) > 1:
-            names = ", ".join(name or "the operator's own" for name in orders)
+        self.points = {point: float(value) for point, value in self.form.points(DOUBLE).items()}
+        self.bounded = bounded_sides(bc)
+        self.free = free_ends(self.form.equations.table, self.orders, self.edges, self.bounded, 0.0)
+        self._complete(velocities)
+
+    def answer(self, functions: Sequence[Fun]) -> Fun | Solution:
+        return Solution(dict(zip(self.names, functions)), {}) if self.keyed else functions[0]
+
+    def by_name(self, given: Any, what: str) -> dict[str, Any]:
+        """A function for each unknown, from a mapping; or with one unknown, the function itself."""
+        if not isinstance(given, Mapping):
+            if len(self.names) > 1:
+                example = ", ".join(f"{name}: ..." for name in self.names[:2])
+                raise ProblemError(f"give {what} of a system as a mapping, as in {{{example}}}")
+            return {self.names[0]: given}
+        named = {name_of(key): value for key, value in given.items()}
+        if set(named) != set(self.names) or len(named) < len(given):
             raise ProblemError(
-                f"an Evolution has one unknown, but this has several ({names}); two real fields "
-                "can often be written as one complex one"
+                f"give {what} once for each of {', '.join(self.names) or 'the unknown'}, even if "
+                f"it is 0; got it for {', '.join(named) or 'none'}"
             )
-        ((self.name, self.order),) = orders.items()
-        self.jets = [n.jet(self.name, k) for k in range(self.order + 1)]
-        self.conditions = self._read_conditions(bc)
-        equations = tuple(Expr._of(substitute(c, moment)) == 0 for c in self.conditions)
-        form = Form([frozen], equations, domain)
-        if form.numbers:
-            raise ProblemError(
-                f"an Evolution cannot find the Constant {form.numbers[0]}; give it a value"
-            )
-        form.check_counts()
-        self.points = {point: float(value) for point, value in form.points(DOUBLE).items()}
+        return {name: named[name] for name in self.names}
 
-    def shown(self, bc: tuple[Any, ...]) -> list[Any]:
-        """The conditions as they were understood, for printing."""
-        items = (part for item in bc for part in _in_time(item, (self.domain[0], self.domain[-1])))
-        return [v if isinstance(v, Boundary) else v._of(_data_in_time(v._node)) for v in items]
+    def end_of(self, condition: Node) -> int | None:
+        """0 or 1, if a condition is taken at the left or the right end alone."""
+        atoms = [node for node in n.postorder([condition]) if node.op in ("at", "integral")]
+        places = {self.points[atom.args[1]] if atom.op == "at" else None for atom in atoms}
+        return next((side for side in (0, 1) if places == {self.edges[-side]}), None)
 
-    def _read_conditions(self, bc: tuple[Any, ...]) -> list[Node]:
-        ends = self.domain[0], self.domain[-1]
-        items = [part for item in bc for part in _in_time(item, ends)]
-        residuals = read_conditions(items, {self.name: self.order}, ends, "txy")
-        if any(residual.flags & n.JUMP for residual in residuals):
-            raise ProblemError(
-                "jump conditions are not supported in an Evolution; write the equation in "
-                "conservation form, as in D*k*D, with dirac(x - c) for a point source"
-            )
-        residuals = [_data_in_time(residual) for residual in residuals]
-        return [require_variables(_pointwise(r), "t", "a condition") for r in residuals]
+    def _complete(self, velocities: Mapping[str, str]) -> None:
+        """Make up the number of conditions with those that go without saying, or raise."""
+        needed, given = sum(self.orders.values()) - len(self.free), len(self.conditions)
+        derived = list(for_velocities(self.conditions, velocities, self.orders))
+        self.conditions += derived[: max(needed - given, 0)]
+        first = [name for name, p in self.orders.items() if p == 1]
+        rows = [self.form.equations.table[self.names.index(name)] for name in first]
+        still = [v for v in first if self.bounded or not any(n.jet(v, 1) in row for row in rows)]
+        still.sort(key=lambda name: any(name in unknowns_of(c) for c in self.conditions))
+        self.spare = still[: max(needed - len(self.conditions), 0)]
+        if len(self.conditions) + len(self.spare) == needed:
+            return
+        parts = ", ".join(f"{p} for {name}" for name, p in self.orders.items())
+        subject = "this system" if len(self.names) > 1 else f"an order-{self.order} equation"
+        advice = "remove some from bc"
+        if given < needed:
+            advice = "add to bc (an end where the equation degenerates takes bounded())"
+            advice += ". At a regular end, bounded() gives none" * bool(self.bounded)
+        raise ProblemError(
+            f"{subject} needs {needed} condition{'s' * (needed != 1)}"
+            + " beside bounded()" * bool(self.free)
+            + f", got {given}"
+            + f". By its orders in x it takes {parts}" * (len(self.names) > 1)
+            + f"; {advice}"
+        )
 
 
-def _read_expression(expression: Any) -> Node:
+def read_rates(op: Any) -> dict[str, Node]:
+    """Each unknown's right-hand side, by name."""
+    return _read_system(op) if isinstance(op, Mapping) else _read_single(op)
+
+
+def _read_single(expression: Any) -> dict[str, Node]:
     if not isinstance(expression, (Expr, Operator)):
         raise ProblemError(
             "Evolution takes the right-hand side of u_t = ..., as an expression in an Unknown such "
-            f"as u.diff(2) - u**3 or an operator such as D**2; got {type(expression).__name__}"
+            "as u.diff(2) - u**3, an operator such as D**2, or a mapping such as "
+            f"{{u: v, v: u.diff(2)}}; got {type(expression).__name__}"
         )
-    node = require_variables(rewrite([expression._node], n.Y, _second_is_t)[0], "xt", "u_t")
+    node = _checked(expression._node)
     if not node.flags & n.FIELD:
         raise ProblemError(f"u_t = {expression} has no unknown; write it with D or an Unknown")
+    if len(names := unknowns_in([node])) > 1:
+        listed = ", ".join(name or "the operator's own" for name in names)
+        raise ProblemError(
+            f"this equation has several unknowns ({listed}); give each its own right-hand side, as "
+            "in Evolution({u: v, v: u.diff(2)}, ...)"
+        )
+    return {names[0]: node}
+
+
+def name_of(key: Any) -> str:
+    if not isinstance(key, (Unknown, str)):
+        raise ProblemError(f"a key of this mapping must be an Unknown or its name, got {key!r}")
+    return key if isinstance(key, str) else key.name
+
+
+def _read_system(op: Mapping[Any, Any]) -> dict[str, Node]:
+    rates = {}
+    for key, value in op.items():
+        name = name_of(key)
+        node = value._node if isinstance(value, Operator) else require_node(value, "u_t", "xt")
+        if node.op in ("eq", *n.TESTS):
+            raise ProblemError(f"{name} takes the right-hand side of {name}_t = ..., with no ==")
+        rates[name] = _checked(act(node, n.jet(name)))
+    if not rates or len(rates) < len(op):
+        raise ProblemError("give each unknown one right-hand side, as in {u: v, v: u.diff(2)}")
+    if missing := [name for name in unknowns_in([*rates.values()]) if name not in rates]:
+        raise ProblemError(
+            f"{missing[0]} has no equation; add the right-hand side of {missing[0]}_t = ... to the "
+            "mapping. An equation with no time derivative is not supported"
+        )
+    return rates
+
+
+def _checked(node: Node) -> Node:
+    node = require_variables(rewrite([node], n.Y, second_is_t)[0], "xt", "u_t")
     if node.flags & (n.FUNCTIONAL | n.REMOTE):
         raise ProblemError("a point value, integral or delay inside an Evolution is not supported")
     if any(part.op == "delta" and part.flags & n.T for part in n.postorder([node])):
@@ -117,60 +209,6 @@ def _jump_moves(node: Node) -> bool:
     else:
         return False
     return any(test.flags & n.FIELD or test.flags & n.X and test.flags & n.T for test in tests)
-
-
-def _second_is_t(node: Node) -> Node:
-    """A callable of two arguments was read as one of x and y."""
-    if isinstance(node.value, CallableSource) and node.args == (X, n.VAR["y"]):
-        return node.value(X, T)
-    return node
-
-
-def _in_time(item: Any, ends: tuple[Node, Node]) -> Iterator[Any]:
-    """A shorthand's sides, with a bare function taken as one of t, and x as the side's end."""
-    if not isinstance(item, Boundary) or not item.sides:
-        yield item
-        return
-
-    def located(node: Node, end: Node) -> Node:
-        if node.op == "source" and node.args == (X,):
-            return node.value(T)
-        node = require_variables(rewrite([node], n.Y, _second_is_t)[0], "tx", "boundary data")
-        return value_at(node, end)
-
-    for side, weights, data in item.sides:
-        for name in ("left", "right") if side == "all" else (side,):
-            end = ends[name == "right"]
-            fixed = SideCondition(name, tuple(located(w, end) for w in weights), located(data, end))
-            yield Boundary(item.kind, (fixed,))
-
-
-def _data_in_time(residual: Node) -> Node:
-    """In u(1) == f, the function f was read as one of x, which has no meaning there."""
-    done: dict[Node, Node] = {}
-    for node in n.postorder([residual], lambda node: node.op not in ("at", "integral")):
-        if node.op == "source" and node.args == (X,):
-            done[node] = node.value(T)
-        elif node.op not in ("at", "integral"):
-            done[node] = n.rebuild(node, [done.get(arg, arg) for arg in node.args])
-    return done.get(residual, residual)
-
-
-def _pointwise(residual: Node) -> Node:
-    """Restate each point value of an expression through point values of jets."""
-
-    def rule(node: Node) -> Node:
-        if node.op != "at" or node.args[0].flags & n.FUNCTIONAL:
-            return node
-        return taken_at(expand(node.args[0]), node.args[1], node.value, node.args[1])
-
-    return rewrite([residual], n.FUNCTIONAL, rule)[0]
-
-
-def taken_at(inner: Node, point: Node, side: str | None, place: Node) -> Node:
-    """An expanded tree with its jets at `point`, and x equal to `place`."""
-    jets = [leaf for leaf in n.postorder([inner]) if leaf.op == "jet"]
-    return substitute(inner, {X: place} | {jet: n.make("at", (jet, point), side) for jet in jets})
 
 
 def known_parts(trees: list[Node]) -> list[Node]:

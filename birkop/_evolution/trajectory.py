@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
-from .._axes import axes
 from .._errors import ProblemError
 from .._fun.fun import Fun
+from .._solvers.named_solution import Solution
 from .._symbolic.convert import known
 from .._symbolic.nodes import COMPLEX
 from .._symbolic.program import constant_value
+from .time_plots import plot_in_time
 
-_MOST_CURVES = 8
 SAME_TIME = 1e-12  # relative; a time that was computed another way still finds its output
 
 
@@ -32,7 +32,8 @@ def read_time(value: Any, what: str) -> float:
 class Trajectory:
     """The solution of an `Evolution` at its output times.
 
-    Call it with one of `times` to get a `Fun`. Iterating gives the Funs in order of time.
+    Call it with one of `times` to get a `Fun`. For a system it gives a mapping from each unknown to
+    its Fun, and `sol[u]` is the course of one unknown. `sol[i]` and iteration go in order of time.
 
     Examples
     --------
@@ -42,8 +43,13 @@ class Trajectory:
     [1. 2.] 0.36787944
     """
 
-    def __init__(self, times: Sequence[float], functions: Sequence[Fun]) -> None:
+    _name = "u"
+
+    def __init__(
+        self, times: Sequence[float] | Array, functions: Sequence[Fun | Solution], name: str = ""
+    ) -> None:
         self._times, self._functions = np.array(times, float), tuple(functions)
+        self._name = name or self._name
 
     @property
     def times(self) -> Array:
@@ -53,8 +59,26 @@ class Trajectory:
     def __len__(self) -> int:
         return len(self._functions)
 
-    def __iter__(self) -> Iterator[Fun]:
+    def __iter__(self) -> Iterator[Any]:
         return iter(self._functions)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, slice):
+            if not self._functions[key]:
+                raise IndexError(f"this slice has none of the {len(self)} output times")
+            return Trajectory(self._times[key], self._functions[key], self._name)
+        if isinstance(key, (int, np.integer)):
+            return self._functions[key]
+        name, courses = getattr(key, "name", key), self._courses()
+        if not isinstance(name, str):
+            raise TypeError(f"an index is a whole number or an unknown; a time goes in sol({key})")
+        if name not in courses:
+            raise KeyError(f"{name} is not among the unknowns: {', '.join(courses)}")
+        return Trajectory(self._times, courses[name], name)
+
+    def _courses(self) -> dict[str, list[Fun]]:
+        moments = [u if isinstance(u, Solution) else {self._name: u} for u in self._functions]
+        return {name: [moment[name] for moment in moments] for name in moments[0]}
 
     def __repr__(self) -> str:
         first, last = self._times[[0, -1]]
@@ -62,7 +86,7 @@ class Trajectory:
             return f"<Evolution solution at t = {last:g}>"
         return f"<Evolution solution at {len(self)} times from t = {first:g} to {last:g}>"
 
-    def __call__(self, t: Any) -> Fun:
+    def __call__(self, t: Any) -> Any:
         """The solution at one of `times`, with its own `error` and `info`."""
         time = read_time(t, "the time")
         i = int(np.abs(self._times - time).argmin())
@@ -76,12 +100,14 @@ class Trajectory:
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the solution: a curve for each of a few times, or else colours over x and t.
 
-        A complex solution is drawn as its modulus.
+        A complex solution is drawn as its modulus. The curves of a system share the axes, with a
+        line style for each unknown; its colours divide them into a strip for each.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
-            The default is the current axes. Three-dimensional axes get a waterfall.
+            The default is the current axes. Three-dimensional axes get a waterfall of up to 21
+            of the times.
         **style
             Passed to `plot` for curves, which are drawn for up to eight times, and otherwise to
             `pcolormesh`.
@@ -98,33 +124,4 @@ class Trajectory:
         >>> len(sol.plot(Figure().add_subplot()).lines)
         2
         """
-        ax = axes(ax)
-        points = self._plot_points()
-        values = np.array([u(points) for u in self])
-        label = "|u|" if np.iscomplexobj(values) else "u"
-        values = np.abs(values) if np.iscomplexobj(values) else values
-        if ax.name == "3d":
-            style = style if "c" in style else {"color": "C0"} | style
-            for time, row in zip(self._times, values):
-                ax.plot(points, np.full(len(points), time), row, **style)
-            ax.set(xlabel="x", ylabel="t", zlabel=label)
-        elif len(self) <= _MOST_CURVES:
-            for time, row in zip(self._times, values):
-                ax.plot(points, row, **{"label": f"t = {time:g}"} | style)
-            ax.set(xlabel="x", ylabel=label)
-            ax.legend()
-        else:
-            options = {"shading": "gouraud", "rasterized": True} | style
-            ax.figure.colorbar(
-                ax.pcolormesh(points, self._times, values, **options), ax=ax, label=label
-            )
-            ax.set(xlabel="x", ylabel="t")
-        return ax
-
-    def _plot_points(self) -> Array:
-        """Even points, and more wherever some of the solutions have narrow pieces."""
-        points = [np.linspace(*self._functions[0].domain, 801)]
-        for u in (*self._functions[:: len(self) // _MOST_CURVES + 1], self._functions[-1]):
-            edges = u.breakpoints
-            points.append(np.linspace(edges[:-1], edges[1:], 17).ravel())
-        return np.unique(np.concatenate(points))
+        return plot_in_time(self._times, self._courses(), ax, style)

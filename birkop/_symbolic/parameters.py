@@ -108,6 +108,8 @@ def _trees(item: Any) -> Iterator[Node]:
     if isinstance(item, (list, tuple)):
         for part in item:
             yield from _trees(part)
+    elif isinstance(item, dict):
+        yield from _trees(list(item.values()))
     elif isinstance(item, (Node, Symbolic)):
         yield item if isinstance(item, Node) else item._node
     elif isinstance(item, Boundary):
@@ -146,6 +148,8 @@ def _mapped(item: Any, rule: Callable[[str, Node], Node]) -> Any:
     if isinstance(item, Boundary):
         sides = (SideCondition(side, *_mapped(rest, rule)) for side, *rest in item.sides)
         return replace(item, sides=tuple(sides))
+    if isinstance(item, dict):
+        return {key: _mapped(value, rule) for key, value in item.items()}
     return tuple(_mapped(part, rule) for part in item)
 
 

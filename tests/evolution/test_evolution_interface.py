@@ -75,7 +75,7 @@ def test_pickling():
 
 def test_plots(sol):
     assert sol.plot(Figure().add_subplot(), cmap="gray").get_ylabel() == "t"
-    assert len(sol.plot(Figure().add_subplot(projection="3d"), color="k").lines) == 101
+    assert len(sol.plot(Figure().add_subplot(projection="3d"), color="k").lines) == 21
     few = HEAT.solve(1j * sin(x), times=[0, 1]).plot(Figure().add_subplot(), linewidth=3)
     assert few.get_ylabel() == "|u|" and few.lines[1].get_linewidth() == 3
     assert few.lines[1].get_ydata().max() == pytest.approx(np.exp(-1))
