@@ -22,7 +22,9 @@ class CondensedLU:
     This takes a third of the band's memory, and its solves are batched products.
     """
 
-    def __init__(self, top: Array, blocks: Array, links: Array, bottom: Array) -> None:
+    def __init__(
+        self, top: Array, blocks: Array, links: Array, bottom: Array, most: float = _LARGEST_INVERSE
+    ) -> None:
         count, height, width = blocks.shape
         self.outer = outer = width - height
         self.inverses = np.empty((count, height, height), blocks.dtype)
@@ -34,15 +36,16 @@ class CondensedLU:
                 self.inverses[batch] = inverses = np.linalg.inv(some[:, :, outer:])
             except np.linalg.LinAlgError:
                 raise Resonant from None
-            if not np.abs(inverses).max() < _LARGEST_INVERSE:
+            if not np.abs(inverses.view(float)).max() < most:
                 raise Resonant
             self.response[batch] = -(inverses @ some[:, :, :outer])
         left, right = links[:, :, :width], links[:, :, width:]
-        self.inner = [part[..., outer:] for part in (top, left, right, bottom)]
+        kind = np.result_type(top, blocks, links, bottom)
+        self.inner = [part[..., outer:].astype(kind) for part in (top, left, right, bottom)]
         places: tuple[Any, ...] = (0, slice(None, -1), slice(1, None), -1)
         top, left, right, bottom = (
-            part[..., :outer] + part[..., outer:] @ self.response[place]
-            for part, place in zip((top, left, right, bottom), places)
+            part[..., :outer] + inner @ self.response[place]
+            for part, inner, place in zip((top, left, right, bottom), self.inner, places)
         )
         self.reduced = BandedLU(top, np.zeros((count, 0, outer)), np.dstack([left, right]), bottom)
         rows = np.arange(count * width)
@@ -55,11 +58,15 @@ class CondensedLU:
         return result.reshape(rhs.shape)
 
     def _solve(self, rhs: Array) -> Array:
+        return self.solve_parts(rhs[self.own], rhs[~self.own])
+
+    def solve_parts(self, own: Array, shared: Array) -> Array:
+        """Shape (count, width, k), from k columns of the blocks' rows and of the other rows."""
         (top, left, right, bottom), (count, height, _) = self.inner, self.inverses.shape
-        interior = self.inverses @ rhs[self.own].reshape(count, height, -1)
-        between = (left @ interior[:-1] + right @ interior[1:]).reshape(-1, rhs.shape[1])
+        interior = self.inverses @ own.reshape(count, height, -1)
+        between = (left @ interior[:-1] + right @ interior[1:]).reshape(-1, own.shape[1])
         known = np.concatenate([top @ interior[0], between, bottom @ interior[-1]])
-        outer = self.reduced.solve(rhs[~self.own] - known).reshape(count, self.outer, -1)
+        outer = self.reduced.solve(shared - known).reshape(count, self.outer, -1)
         return np.concatenate([outer, interior + self.response @ outer], axis=1)
 
     def _solve_transposed(self, rhs: Array) -> Array:

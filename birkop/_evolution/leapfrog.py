@@ -14,7 +14,8 @@ from .._symbolic.program import Program
 from .dynamics import Dynamics
 from .history import History, Plan, plain_lines, starting_point
 from .lines import Fields, Lines
-from .radau import FIXED_STEP_JACOBIANS, FIXED_STEP_STAGES, Radau, Shifted
+from .radau import FIXED_STEP_JACOBIANS, FIXED_STEP_STAGES, Radau
+from .shifted import Shifted
 from .time_conditions import T
 
 _BATCH = 64  # steps between looks at the solution's size

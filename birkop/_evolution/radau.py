@@ -8,16 +8,16 @@ Differential Equations II, section IV.8.
 from __future__ import annotations
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import roots_jacobi
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._compiler.linear_system import LinearSystem
-from .._solvers.double_lu import eliminate
 from .._spectral.lagrange import interpolation_matrix
 from .lines import Lines
+from .shifted import factorised
 
 _ROUNDING = 4e-16  # about two epsilons; no more accuracy than this is asked of Newton's method
 FIXED_STEP_STAGES = 3  # order 5, for steps whose length the user chose
@@ -65,20 +65,6 @@ class Tableau:
 tableau = cache(Tableau)
 
 
-class Shifted:
-    """Factors of a step's matrix, for right-hand sides with the rows of F before those of G."""
-
-    def __init__(self, system: LinearSystem) -> None:
-        self.norms, self.order = system.row_norms(), np.arange(system.size)
-        self.elimination = eliminate(system.divided(self.norms))
-        self.order[: system.first_join] = np.roll(
-            self.order[: system.first_join], system.conditions
-        )
-
-    def solve(self, rhs: Array) -> Array:
-        return self.elimination.solve(rhs[self.order] / self.norms).ravel()
-
-
 class Step(NamedTuple):
     """The states at the stages, of which the last ends the step; and u at the nodes in each."""
 
@@ -97,7 +83,7 @@ class Radau:
     def __init__(self, lines: Lines, stages: int) -> None:
         self.lines, self.tableau = lines, tableau(stages, lines.dynamics.imaginary)
         self.jacobian: LinearSystem | None = None
-        self.length, self.factors = 0.0, list[Shifted]()
+        self.length, self.factors = 0.0, list[Any]()
         self.previous: Step | None = None
         self.iterations = 0
         self.weights = np.ones(lines.shape[1])  # that bring the unknowns to one size
@@ -141,7 +127,7 @@ class Radau:
         assert self.jacobian is not None
         if not self._fits(length):
             shifts = [s if s.imag else s.real for s in self.tableau.shifts / length]
-            self.factors = [Shifted(self.lines.shifted(self.jacobian, shift)) for shift in shifts]
+            self.factors = list(factorised(self.lines, self.jacobian, shifts))
             self.length = length
 
     def _extrapolated(self, previous: Step, length: float) -> Array:

@@ -154,7 +154,7 @@ def test_ill_posed_problems(op, bc, match):
         (u.diff(2) == 1, dirichlet(0), "right-hand side of u_t"),
         (x * t, (), "no unknown"),
         (D**2, dirichlet(left=0), "needs 2 conditions, got 1"),
-        (u.diff(2) + Unknown("v"), dirichlet(0), "one unknown"),
+        (u.diff(2) + Unknown("v"), dirichlet(0), "several unknowns"),
         (u.diff(2) + Constant("p"), dirichlet(0), "Constant p"),
         (u.diff(2) + y, dirichlet(0), "depends on y"),
         (u.diff(2) + u(0), dirichlet(0), "point value"),
