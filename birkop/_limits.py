@@ -22,6 +22,7 @@ MAX_MATRIX = 2**31  # entries of a solve's factors, which is 17 GB
 MAX_EIGENVALUES = 1000
 MAX_EVOLUTION_N = 2**11  # each stage factorises a full matrix
 MAX_STEPS = 10**9  # of a given dt
+MAX_BOX_EIGENVALUES = 200  # each takes several solves on each grid
 MAX_BOX_N = 2**11  # each axis has full matrices
 MAX_BOX_UNKNOWNS = 256**3  # 134 MB for each array of values
 

@@ -2,36 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import copy
+from typing import Any
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._errors import ProblemError
 from .._symbolic import nodes as n
-from .._symbolic.boundary import SIDES, Boundary, SideCondition
 from .._symbolic.calculus import normal_form
 from .._symbolic.convert import require_node
 from .._symbolic.domain import domain_edges, read_domain
 from .._symbolic.nodes import Node
-from .box_data import Datum, bind, differentiable, evenly, mapped, place
+from .box_data import VARIABLES, Datum, bind, differentiable, evenly, mapped, place
+from .box_sides import read_sides
 from .box_survey import zoom
+from .free_constant import StatedIntegral, states_integral
+from .rescaling import Rescaling, find_rescaling
 
-_SEPARABLE = 1e-13  # a relative variation along the other axes that rounding can explain
-_CONSTANT_WEIGHT = 1e-14  # the same along a side, for a weight of a Robin condition
+_PROBES = (1, 1024, 200, 40)  # along each axis of a coefficient, by the number of its variables
+_NEAR = 1e-10  # of a half-width: so near a side, a regular term is small beside a singular one
+_CLEARLY = 1e-3  # between those two sizes
 _ON_A_SIDE = 1e-6  # of a half-width; a zero this near a side is taken to be on it, and allowed
 _VANISHES = 1e-7  # of the nearby values; `zoom` gets nearer than this to a simple zero
 _ANGLE_ROUNDING = 1e-9  # so that opposite signs never pass as lying in one half-plane
-
-
-class Side(NamedTuple):
-    """`value * u + slope * du/ds == data`, where s runs over [-1, 1] along the side's axis."""
-
-    axis: int
-    end: int
-    value: complex
-    slope: complex
-    data: Datum
 
 
 class BoxForm:
@@ -42,6 +36,12 @@ class BoxForm:
     ends : ndarray, (d, 2)
     sides : list of Side
         In the order left, right, bottom, top, back, front.
+    rescaling : Rescaling
+    singular : ndarray of bool, (d, 2)
+        The sides at which `bounded` can stand for a condition.
+    floating : bool
+        Whether any constant can be added to a solution, but for `integral`.
+    integral : StatedIntegral or None
     """
 
     def __init__(self, operator: Node, bc: tuple[Any, ...], domain: Any) -> None:
@@ -61,10 +61,31 @@ class BoxForm:
             for k, power in ((2, "**2"), (1, ""))
         )
         self.zeroth = Datum(table.get((0, 0), n.ZERO), "the coefficient of u")
-        self.coefficients = [*self.second, *self.first, self.zeroth]
-        self._require_separable()
         self._require_elliptic()
-        self.sides = self._read_sides(bc)
+        self.rescaling = self._find_rescaling()
+        self.singular = np.array(
+            [[self._needs_no_condition(k, end) for end in (0, 1)] for k in range(self.dimension)]
+        )
+        self.sides = read_sides(self, [item for item in bc if not states_integral(item)])
+        self.floating = self.zeroth.node is n.ZERO and not any(side.value for side in self.sides)
+        stated = [StatedIntegral(v, self.datum, self.ends) for v in bc if states_integral(v)]
+        if len(stated) > self.floating:
+            raise ProblemError(
+                "there is an integral condition too many; remove it. One is needed where any "
+                "constant could be added to the solution: with no term in u itself, and only "
+                "Neumann, periodic and bounded sides"
+            )
+        self.integral = stated[0] if stated else None
+
+    @property
+    def coefficients(self) -> list[Datum]:
+        return [*self.second, *self.first, self.zeroth]
+
+    def less(self, term: Node) -> BoxForm:
+        """The form of the operator less `term * u`."""
+        form = copy.copy(self)
+        form.zeroth, form.floating = Datum(n.sub(self.zeroth.node, term), self.zeroth.name), False
+        return form
 
     def probe(self, count: int) -> list[Array]:
         return [mapped(evenly(count), ends) for ends in self.ends]
@@ -80,35 +101,53 @@ class BoxForm:
     def on_side(self, lines: list[Array], axis: int, end: int) -> list[Array]:
         return [self.ends[k, end : end + 1] if k == axis else line for k, line in enumerate(lines)]
 
-    def _require_separable(self) -> None:
-        for axis, datum in enumerate(self.second):
-            values = np.moveaxis(datum(self.probe(40 if self.dimension == 3 else 200)), axis, 0)
-            values = values.reshape(len(values), -1)
-            if (np.abs(values - values[:, :1]) > _SEPARABLE * np.abs(values[:, :1])).any():
-                raise ProblemError(
-                    f"{datum.name} may depend only on {n.AXES[axis]}: the second-order part must "
-                    "be a sum of one-dimensional operators. If a common factor is the cause, "
-                    "divide the equation by it"
-                )
+    def _needs_no_condition(self, axis: int, end: int) -> bool:
+        """Whether one of the two solutions across a side is singular, all along that side.
+
+        At a distance t the equation is like t**2 u'' + p t u' + q u = 0, which powers of t solve.
+        """
+        lines, inward, side = self.probe(16), 1 - 2 * end, self.ends[axis, end]
+        distance = _NEAR * max(self.half[axis], abs(side) * 1e-3)
+        lines[axis] = np.array([side + inward * distance])
+        with np.errstate(all="ignore"):
+            second = self.second[axis].raw(lines)
+            p = self.first[axis].raw(lines) / second * distance * inward
+            q = self.zeroth.raw(lines) / second * distance**2
+        # With q < 0 the second solution is infinite; with q = 0 and p > 0 at least its slope is.
+        return bool(((q.real < -_CLEARLY) | (p.real > _CLEARLY) & (q.real < _CLEARLY)).all())
+
+    def _find_rescaling(self) -> Rescaling:
+        lines = self.probe(_PROBES[self.dimension])
+        rescaling = find_rescaling([datum(lines) for datum in self.second])
+        if rescaling is None:
+            raise ProblemError(
+                "the second-order part must be a sum of one-dimensional operators, once the "
+                "equation is divided by a common factor, and no factor does that here. Use "
+                "coordinates in which the ratio of the coefficients of Dx**2 and Dy**2 is a "
+                "function of x times one of y"
+            )
+        return rescaling
 
     def _require_elliptic(self) -> None:
         """The leading coefficients must stay off zero, and within one half of the plane."""
         angles = []
-        for axis, datum in enumerate(self.second):
-            lines = self.probe(1)
-            lines[axis] = self.probe(1024)[axis]
-            values = datum(lines).ravel()
-            angles.append(np.angle(values))
-            if len(values) == 1 and values[0]:
+        for datum in self.second:
+            variables = VARIABLES[: self.dimension]
+            varies = np.array([bool(datum.node.flags & v.flags) for v in variables])
+            count = _PROBES[varies.sum()]
+            lines = [line if v else line[:1] for line, v in zip(self.probe(count), varies)]
+            values = datum(lines)
+            angles.append(np.angle(values).ravel())
+            if values.size == 1 and values.item():
                 continue
-            start = np.array([line[0] for line in lines])
-            start[axis] = lines[axis][np.abs(values).argmin()]
-            reach = np.eye(self.dimension)[axis] * self.half / 256
+            index = np.unravel_index(np.abs(values).argmin(), values.shape)
+            start = np.array([line[i] for line, i in zip(lines, index)])
+            reach = varies * self.half * (4 / count)
             point = zoom(lambda at, a=datum: -np.abs(a.raw(at)), start, reach, self.ends)
-            inside = np.abs(point[axis] - self.ends[axis]).min() > _ON_A_SIDE * self.half[axis]
+            inside = np.abs(point[:, None] - self.ends).min(axis=1) > _ON_A_SIDE * self.half
             least = np.abs(datum.raw(list(point[:, None]))).item()
-            nearby = np.sort(np.abs(values))[:8].max()
-            if inside and least <= _VANISHES * nearby or not nearby:
+            nearby = np.sort(np.abs(values).ravel())[:8].max()
+            if inside.all() and least <= _VANISHES * nearby or not nearby:
                 raise ProblemError(
                     f"the operator is not elliptic: {datum.name} vanishes near {place(point)}. "
                     "Choose a box inside which it does not"
@@ -120,54 +159,6 @@ class BoxForm:
                 "have one sign or, if complex, lie in one half-plane. Check the signs; for an "
                 "equation in time, use Evolution"
             )
-
-    def _read_sides(self, bc: tuple[Any, ...]) -> list[Side]:
-        names, found = SIDES[: 2 * self.dimension], {}
-        for item in bc:
-            if not isinstance(item, Boundary) or item.kind not in ("dirichlet", "neumann", "robin"):
-                raise ProblemError(
-                    f"{item!r} is not supported as a condition on a box; use dirichlet, neumann or "
-                    "robin, as in bc=[dirichlet(left=0, right=0), neumann(bottom=0, top=1)]"
-                )
-            for condition in item.sides:
-                for name in names if condition.side == "all" else [condition.side]:
-                    if name not in names:
-                        raise ProblemError(
-                            f"a rectangle has the sides {', '.join(names)}, not {name}"
-                        )
-                    if name in found:
-                        raise ProblemError(
-                            f"the {name} side has two conditions, and takes one. Remove the other; "
-                            "a single value, as in dirichlet(0), is for every side"
-                        )
-                    found[name] = self._read_side(name, condition)
-        if missing := [name for name in names if name not in found]:
-            raise ProblemError(
-                f"each of the {len(names)} sides needs a condition, but there is none for "
-                f"{', '.join(missing)}; add one to bc, such as dirichlet({missing[0]}=0)"
-            )
-        return [found[name] for name in names]
-
-    def _read_side(self, name: str, condition: SideCondition) -> Side:
-        axis, end = divmod(SIDES.index(name), 2)
-        normal = None if condition.side == "all" else axis
-        weights = []
-        for weight in (*condition.weights, n.ZERO)[:2]:
-            datum = self.datum(weight, f"a weight of robin on the {name} side", normal)
-            values = datum(self.on_side(self.probe(64), axis, end)).ravel()
-            if np.abs(values - values[0]).max() > _CONSTANT_WEIGHT * abs(values[0]):
-                raise ProblemError(
-                    f"in robin's a u + b u' = c, only c may vary along the {name} side; a and b "
-                    "that vary are not supported"
-                )
-            weights.append(values[0].item())
-        value, slope = weights[0], weights[1] / self.half[axis]
-        size = max(value, slope, key=abs)
-        if not size:
-            raise ProblemError(f"in robin's a u + b u' = c, a and b both vanish on the {name} side")
-        data = self.datum(condition.data, f"the value on the {name} side", normal)
-        scaled = n.div(data.node, n.number(np.asarray(size).item()))
-        return Side(axis, end, value / size, slope / size, Datum(scaled, data.name))
 
 
 def _read_box(domain: Any) -> Array:

@@ -28,6 +28,8 @@ _LEVEL_TOP = 0.01  # a relative change over _OFFSET that only a singularity exce
 _ZOOMS, _ZOOM_FACTOR = 15, 3.5
 _RESOLVED_DEGREE = 12  # the first grid of the ladder holds such a polynomial exactly
 _TAIL_MARGIN = 20  # a misfit within this factor of the tails is ordinary truncation
+_DISTANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)  # from a singular side, as shares of the box
+_CANCELLING = 100 * DOUBLE.eps  # the noise there is at most this over the distance squared
 _POLE_GROWTH = 100  # zooming in raises the misfit by more than this only at a pole
 
 
@@ -49,10 +51,14 @@ def _best(scores: Array, lines: Sequence[Array]) -> Array:
 
 
 class Survey:
-    """A fine look at one function, on a box or, where two `ends` coincide, on a side of it."""
+    """A fine look at one function, on a box or, where two `ends` coincide, on a side of it.
 
-    def __init__(self, datum: Datum, ends: Array) -> None:
+    `singular` marks, like `ends`, the sides at which the equation is singular.
+    """
+
+    def __init__(self, datum: Datum, ends: Array, singular: Array | bool = False) -> None:
         self.datum, self.ends, self.widths = datum, ends, np.ptp(ends, axis=1)
+        self.singular = singular & (self.widths[:, None] > 0)
         flags = datum.node.flags
         self.rough = bool(flags & n.ROUGH)
         self.active = [k for k, w in enumerate(self.widths) if w and flags & VARIABLES[k].flags]
@@ -94,7 +100,25 @@ class Survey:
                     spots += [top, foot]
                 elif misfit(list(top[:, None])) < _POLE_GROWTH * probed.max():  # a jump
                     spots.append(foot)
-        return next((spot for spot in spots if misfit(list(spot[:, None])) > expected), None)
+        for point, noise in (look for spot in spots for look in self._looks(spot)):
+            if misfit(list(point[:, None])) > expected + noise * size:
+                return point
+        return None
+
+    def _looks(self, spot: Array) -> Iterator[tuple[Array, float]]:
+        """Where to look for a spot, with the relative noise to expect there.
+
+        Near a singular side, data such as a Laplacian in polar form are a sum that cancels.
+        """
+        if not (self.singular & (np.abs(spot[:, None] - self.ends) < self._margins(0))).any():
+            yield spot, 0.0
+            return
+        for k, distance in enumerate(_DISTANCES):
+            low, high = (self.ends + self.singular * self._margins(k) * [1, -1]).T
+            yield spot.clip(low, high), _CANCELLING / distance**2
+
+    def _margins(self, k: int) -> Array:
+        return _DISTANCES[k] * self.widths[:, None]
 
     def _lines(self, nodes: dict[int, Array]) -> list[Array]:
         return [mapped(nodes.get(k, evenly(1)), ends) for k, ends in enumerate(self.ends)]

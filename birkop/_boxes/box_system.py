@@ -6,11 +6,14 @@ iterative refinement removes what the eigenvectors lost to rounding.
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._fun.info import Info
 from .._progress import advance
 from .._solvers.matrix_free import gmres
 from .._spectral.grid import grid
@@ -19,15 +22,14 @@ from .._spectral.series import vandermonde
 from . import tensor
 from .box_data import Datum, mapped
 from .box_form import BoxForm
-from .separable import AxisCache, Separable
+from .convection import Convection, strongly_convected
+from .separable import AxisCache
+from .splitting import Term, split
 
 _KRYLOV_ENTRIES = 5 * 10**7  # bounds the memory of GMRES's basis: 400 MB of real numbers
 _MOST_STEPS = 300  # of GMRES between restarts; orthogonalising costs their square
 _SINGULAR = 0.02 / DOUBLE.eps  # a condition number that leaves no digit
 _FEWEST_STEPS = 20  # whatever the memory, since a shorter cycle makes little headway
-_COUPLES = 32 * DOUBLE.eps  # of a coefficient; a smaller remainder is the rounding of its average
-_CLEAR_OF_ZERO = 100  # an eigenvalue this far below the operator's unit spoils the preconditioner
-_TRIAL_SHIFTS = [0.1, 0.37, 1.3]  # in that unit; unround, so that one of them misses the spectrum
 _ACCURACY = 1e-12  # asked of GMRES in one round; refinement supplies the last digits
 _MOST_ROUNDS = 12  # of refinement; a backstop, since it ends when corrections stop halving
 # GMRES may miss its goal in this many rounds, if each still gains this factor.
@@ -39,7 +41,11 @@ _CONDITION_ACCURACY = 1e-5  # an estimate of the condition needs few digits
 # A singular problem that is detuned this much has a condition near the reciprocal.
 _DETUNING, _DETUNED_CONDITION = 1e-8, 1e7
 
-Term = tuple[Array, int, int]  # a coefficient at the nodes, and its derivative's axis and order
+_OVERRULES = 2.0**70  # a weight beside which another rounds away
+# With convection a step is costly, so the defect need only be this share of the series' tail. The
+# tail is first taken to be this many times below the start's; and the defect is a mean square,
+# which its maximum may exceed this many times.
+_TAIL_SHARE, _TAIL_FALL, _DEFECT_PEAK = 0.003, 30, 30
 
 
 class Solved(NamedTuple):
@@ -60,7 +66,8 @@ class CouplingTooStrong(ArithmeticError):
 class BoxSystem:
     """A form at the interior nodes of a Lobatto grid of degree `sizes`, in reference variables.
 
-    `detuning` moves the spectrum by that share of the operator's size.
+    `detuning` moves the spectrum by that share of the operator's size. A floating form gains the
+    term `pin` times the first coefficient of u, which is zero just if the data are compatible.
     """
 
     def __init__(
@@ -75,52 +82,39 @@ class BoxSystem:
         self.grids = [grid(points, size - 1, size + 1, DOUBLE) for size in sizes]
         self.lines = [mapped(g.nodes, ends) for g, ends in zip(self.grids, form.ends)]
         self.inner = (slice(1, -1),) * len(sizes)
-        terms = [(form.zeroth(self.lines), 0, 0)]
+        self.divisor = form.rescaling.divisor([datum(self.lines) for datum in form.second])
+        terms = [(self.divided(form.zeroth), 0, 0)]
         for k, half in enumerate(form.half):
-            terms.append((form.first[k](self.lines) / half, k, 1))
-            terms.append((form.second[k](self.lines) / half**2, k, 2))
+            terms.append((self.divided(form.first[k]) / half, k, 1))
+            terms.append((self.divided(form.second[k]) / half**2, k, 2))
+        # It vanishes where a leading coefficient does, so that it makes no singular solution.
+        self.pin = -1 / sum(1 / values for values, _, order in terms if order == 2)
         self.weight = sum(np.abs(values) for values, _, _ in terms)
         if detuning:
             terms[0] = (terms[0][0] + detuning * self.weight, 0, 0)
         self.terms = [term for term in terms if term[0].any()]
-        self._split(terms[0][0])
+        self.axes, self.separable, self.coupling = split(form, self.terms, sizes, points, cache)
+        self.convected = strongly_convected(self.terms, self.coupling, sizes) and not form.floating
         weights = [weight for side in form.sides for weight in (side.value, side.slope)]
         self.real = np.result_type(*weights, *(term[0] for term in terms)).kind != "c"
 
-    def _split(self, zeroth: Array) -> None:
-        """Give each axis the average of its coefficients over the others. The rest couples them."""
-        constant = _average(zeroth, None).item()
-        tables = [np.zeros((3, size - 1), complex) for size in self.sizes]
-        remainder = zeroth - constant
-        for k, table in enumerate(tables):
-            if zeroth.shape[k] > 1:
-                part = _average(zeroth, k) - constant
-                table[0], remainder = part.ravel(), remainder - part
-        self.coupling = [(remainder, 0, 0)] * _matters(remainder, zeroth)
-        for values, k, order in self.terms:
-            if order:
-                part = _average(values, k)
-                tables[k][order] = part.ravel()
-                self.coupling += [(values - part, k, order)] * _matters(values - part, values)
-        self.axes = []
-        for k, table in enumerate(tables):
-            weights = np.array([side[2:4] for side in self.form.sides[2 * k : 2 * k + 2]])
-            self.axes.append(self.cache(self.points, _plain(table), _plain(weights)))
-        self.separable = Separable(self.axes, constant)
-        unit = min((table[2, table.shape[1] // 2] for table in tables), key=abs)
-        if self.coupling and self.separable.gap < abs(unit) / _CLEAR_OF_ZERO:
-            # The separable part is singular, which the whole need not be.
-            shifts = _plain(unit * np.array(_TRIAL_SHIFTS))
-            trials = {shift: Separable(self.axes, constant - shift) for shift in shifts}
-            shift = max(trials, key=lambda shift: trials[shift].gap)
-            self.separable = trials[shift]
-            self.coupling.append((np.asarray(shift), 0, 0))
+    def divided(self, datum: Datum) -> Array:
+        """A term of the equation at the nodes, divided as the equation is."""
+        return datum(self.lines) / self.divisor
+
+    @cached_property
+    def _convection(self) -> Convection:
+        return Convection(self.terms, self.axes, [g.all_nodes for g in self.grids], self.form.sides)
 
     @property
     def solver(self) -> str:
         if self.coupling:
             return "gmres"
         return "diagonalisation" if self.separable.diagonal else "schur"
+
+    def info(self, iterations: int) -> Info:
+        unknowns = math.prod(size - 1 for size in self.sizes)
+        return Info(self.points.name, unknowns, self.solver, iterations)
 
     def tabulate(self, forcing: Datum) -> tuple[Array, Array]:
         """The table of the data; and, at each of its places, how far Dirichlet sides disagree."""
@@ -133,23 +127,27 @@ class BoxSystem:
                 values, [1 if k == side.axis else m for k, m in enumerate(shape)]
             )
             for k in range(len(shape)):
-                if k != side.axis and any(other.slope for other in form.sides[2 * k : 2 * k + 2]):
+                if k != side.axis and not all(v.dirichlet for v in form.sides[2 * k : 2 * k + 2]):
                     face = self._with_conditions(face, k)
             faces.append(face.squeeze(side.axis))
-        values = forcing(self.lines)
+        values = self.divided(forcing)
         table = np.zeros(shape, np.result_type(values, *faces))
         shares, clash = np.zeros(shape), np.zeros(shape, np.float32)
-        # Where sides meet they are averaged, but a Dirichlet side overrules the others.
-        priorities = [1.0 if side.slope else 2.0**70 for side in form.sides]
+        # Where sides meet they are averaged, but a Dirichlet side overrules the others, and a
+        # periodic or bounded one overrules that.
+        ranks = [1 + (side.kind != "local") - bool(side.slope) for side in form.sides]
         places = [(slice(None),) * side.axis + (-side.end,) for side in form.sides]
-        for where, priority in zip(places, priorities):
-            shares[where] += priority
-        for where, priority, face in zip(places, priorities, faces):
-            table[where] += face * (priority / shares[where])
+        for where, rank in zip(places, ranks):
+            shares[where] += _OVERRULES**rank
+        for where, rank, face in zip(places, ranks, faces):
+            table[where] += face * (_OVERRULES**rank / shares[where])
         size = max(np.abs(face).max() for face in faces)
         for where, side, face in zip(places, form.sides, faces):
-            if size and not side.slope:
+            if size and side.dirichlet:
                 clash[where] = np.maximum(clash[where], np.abs(table[where] - face) / size)
+        for where, side in zip(places, form.sides):
+            if side.kind == "bounded" or side.kind == "periodic" and side.end:
+                clash[where] = 0  # these conditions are not on values
         table[self.inner] = values
         return table, clash
 
@@ -165,7 +163,7 @@ class BoxSystem:
 
     def _sum(self, terms: list[Term], coef: Array, values: Array | None = None) -> Array:
         """Terms of the operator at the nodes. `values` are those of `coef`, if known."""
-        total = np.zeros(())
+        total = self.pin * coef.flat[0] if self.form.floating else np.zeros(())
         for factor, k, order in terms:
             if not order and values is not None:
                 total = total + factor * values
@@ -190,6 +188,14 @@ class BoxSystem:
         return coef.real.copy() if self.real and not np.iscomplexobj(table) else coef
 
     def _correction(self, table: Array, accuracy: float, floor: float) -> tuple[Array, int, bool]:
+        steps = min(max(_KRYLOV_ENTRIES // table.size, _FEWEST_STEPS), _MOST_STEPS)
+        if self.convected:
+            faces = table.copy()
+            faces[self.inner] = 0
+            lift = self._direct(faces)
+            rest = table[self.inner] - self._sum(self.terms, lift)
+            step, count, converged = self._convection.solve(rest, accuracy, floor, steps)
+            return lift + (step.real if np.isrealobj(rest) else step), count, converged
         rough = self._direct(table)
         size = np.abs(rough).max()
         if not self.coupling or not 0 < size < np.inf:
@@ -201,15 +207,30 @@ class BoxSystem:
             return flat + self._direct(coupled).ravel()
 
         rhs = (rough if self.real else rough.astype(complex)).ravel() / size
-        steps = min(max(_KRYLOV_ENTRIES // rhs.size, _FEWEST_STEPS), _MOST_STEPS)
         goal = max(accuracy * float(np.linalg.norm(rhs)), floor / size)
         step, count, converged = gmres(preconditioned, rhs, goal, steps)
         return step.reshape(rough.shape) * size, count, converged
 
     def solve(
-        self, table: Array, start: Array | None = None, accuracy: float = _ACCURACY
+        self,
+        table: Array,
+        start: Array | None = None,
+        accuracy: float = _ACCURACY,
+        thorough: bool = True,
     ) -> Solved:
-        """Solve for a table of data. A `start` saves steps of GMRES."""
+        """Solve for a table of data. A `start` saves steps of GMRES.
+
+        Unless `thorough`, a defect far below the truncation error may be left.
+        """
+        if self.convected:
+            enough = 0.0 if thorough or start is None else _TAIL_SHARE * tensor.tails(start).max()
+            try:
+                return self._refined(table, start, accuracy, enough / _TAIL_FALL)
+            except CouplingTooStrong:
+                self.convected = False  # differences miss short waves, which the other way holds
+        return self._refined(table, start, accuracy, 0.0)
+
+    def _refined(self, table: Array, start: Array | None, accuracy: float, enough: float) -> Solved:
         coef = np.zeros(1)
         if start is not None and self.coupling:
             coef = tensor.resized(start, table.shape)
@@ -217,7 +238,7 @@ class BoxSystem:
         for _ in range(_MOST_ROUNDS):
             residual = table - self.apply(coef) if coef.any() else table
             floor = np.abs(coef).max() * DOUBLE.eps / 2
-            step, count, converged = self._correction(residual, accuracy, floor)
+            step, count, converged = self._correction(residual, accuracy, max(floor, enough))
             coef = coef + step
             change, size = np.abs(step).max(), np.abs(coef).max()
             iterations, stalls = iterations + count, stalls + (not converged)
@@ -225,6 +246,12 @@ class BoxSystem:
                 raise SingularMatrix
             if not converged and (stalls > _MOST_STALLS or change > previous / _STALLED_GAIN):
                 raise CouplingTooStrong(Solved(coef, np.inf, iterations))
+            if converged and enough > max(floor, accuracy * change):
+                allowed = _TAIL_SHARE * tensor.tails(coef).max()
+                if enough <= 2 * allowed:
+                    return Solved(coef, float(_DEFECT_PEAK * enough), iterations)
+                enough = allowed
+                continue
             if change >= previous / 2:
                 break  # at the noise floor, or not converging
             if converged and change <= _CONVERGED_MARGIN * accuracy * size:
@@ -274,26 +301,6 @@ class BoxSystem:
             return nearby.condition() > _DETUNED_CONDITION
         except CouplingTooStrong:
             return False
-
-
-def _average(values: Array, keep: int | None) -> Array:
-    """The mean over every axis but one; exact where the values do not vary."""
-    axes = tuple(k for k in range(values.ndim) if k != keep)
-    middle = values[
-        tuple(
-            slice(m // 2, m // 2 + 1) if k in axes else slice(m) for k, m in enumerate(values.shape)
-        )
-    ]
-    return middle + (values - middle).mean(axis=axes, keepdims=True)
-
-
-def _matters(remainder: Array, whole: Array) -> bool:
-    return bool(np.abs(remainder).max() > _COUPLES * np.abs(whole).max())
-
-
-def _plain(values: Array) -> Array:
-    """Real if possible, and without negative zeros, so that equal arrays have equal bytes."""
-    return (values if values.imag.any() else values.real) + 0.0
 
 
 def _off_corners(nodes: Array, ends: Array) -> Array:

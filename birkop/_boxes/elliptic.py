@@ -12,9 +12,9 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._compiler.residuals import flatten
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, ProblemError, warn
-from .._fun.info import Info
 from .._limits import (
     HALF_THE_DIGITS,
+    MAX_BOX_EIGENVALUES,
     MAX_BOX_N,
     MAX_BOX_UNKNOWNS,
     NO_DIGIT,
@@ -24,24 +24,32 @@ from .._limits import (
 from .._progress import Task
 from .._spectral.points import PointsOption, choose_points
 from .._symbolic import nodes
+from .._symbolic.convert import known
 from .._symbolic.display import Statement
 from .._symbolic.domain import read_domain
 from .._symbolic.operators import Operator
 from .._symbolic.parameters import Parametrised
+from .._symbolic.program import constant_value
 from .._types import (
     Condition,
     Conditions,
     Domain,
     Known,
+    Number,
     Real,
 )
 from . import tensor
 from .box_data import place
 from .box_form import BoxForm
+from .box_modes import BoxModes
+from .box_spectrum import nearest_modes
 from .box_system import CouplingTooStrong
 from .boxfun import BoxFun
 from .grid_ladder import BoxSolver, Level
 from .separable import AxisCache
+
+_CLEAR_OF_ERROR = 10  # the estimate is good to this factor
+_COMPATIBLE = 1e-12  # a smaller relative misfit may be rounding in the data
 
 
 class Elliptic(Parametrised):
@@ -50,11 +58,13 @@ class Elliptic(Parametrised):
     Parameters
     ----------
     op : operator
-        A sum of second-order operators, one each in `Dx`, `Dy` and perhaps `Dz`. The coefficient
-        of a second derivative may depend on its own variable, and those of lower order on all.
+        A sum of second-order operators, one each in `Dx`, `Dy` and perhaps `Dz`, times any common
+        factor. Polar, cylindrical and spherical Laplacians are such. Coefficients of lower order
+        may depend on all the variables.
     bc : condition or list of conditions
-        One of `dirichlet`, `neumann` and `robin` for each side: `left` and `right` (x), `bottom`
-        and `top` (y), `back` and `front` (z). Their data may be functions.
+        One of `dirichlet`, `neumann`, `robin`, `periodic` and `bounded` for each side: `left` and
+        `right` (x), `bottom` and `top` (y), `back` and `front` (z). Their data may be functions.
+        If those leave a constant free, also a condition such as `integral() == 0`.
     domain : sequence of (a, b), optional
         Two or three intervals. The default is (-1, 1) for each variable of the operator.
 
@@ -160,11 +170,11 @@ class Elliptic(Parametrised):
         solver = BoxSolver(
             form, form.datum(self._datum(f), "the right-hand side"), family, self._cache
         )
-        if form.zeroth.node is nodes.ZERO and not any(side.value for side in form.sides):
+        if form.floating and form.integral is None:
             raise IllPosedError(
-                "with Neumann conditions on every side and no term in u itself, there is no "
-                "solution or any constant can be added to it. Give one side a Dirichlet or Robin "
-                "condition, or add a term in u"
+                "with only Neumann, periodic and bounded sides and no term in u itself, there is "
+                "no solution or any constant can be added to it. Add integral() == 0 to bc, give "
+                "one side a Dirichlet or Robin condition, or add a term in u"
             )
         try:
             with Task("Elliptic"), np.errstate(all="ignore"):
@@ -180,10 +190,71 @@ class Elliptic(Parametrised):
                 "iterate is in this exception's .last",
                 BoxFun(failure.solved.coef, form.ends, math.inf),
             ) from None
-        coef = tensor.chopped(level.solved.coef, level.peak * DOUBLE.eps / 8)
-        result = BoxFun(coef, form.ends, level.error, _info(level))
+        coef, error = _with_constant(level, level.error)
+        coef = tensor.chopped(coef, level.peak * DOUBLE.eps / 8)
+        result = BoxFun(coef, form.ends, error, level.info)
         _judge(level, tol, result)
         return result
+
+    def eigs(
+        self, k: int = 6, sigma: Number = 0, mass: Known = 1, n: int | Sequence[int] | None = None
+    ) -> tuple[Array, BoxModes]:
+        """Solve `op u = lambda mass u`, with the data of the conditions taken as zero.
+
+        Parameters
+        ----------
+        k : int
+            How many eigenvalues to find. A repeated one counts as often as it occurs.
+        sigma : number
+            Those nearest to this are returned, nearest first. It may itself be an eigenvalue.
+        mass : number or function
+        n : int or sequence of int, optional
+            As for `solve`.
+
+        Returns
+        -------
+        values : ndarray
+            Real if they all are.
+        modes : sequence of BoxFun
+            Of unit 2-norm over the box; those of a repeated value are orthogonal. `modes.errors`
+            has the eigenvalues' estimated errors.
+
+        Raises
+        ------
+        ProblemError, ConvergenceError
+
+        Warns
+        -----
+        AccuracyWarning
+            If an eigenvalue has fewer than half the digits.
+
+        Examples
+        --------
+        >>> from birkop import Dx, Dy, Elliptic, dirichlet, pi
+        >>> P = Elliptic(-Dx**2 - Dy**2, bc=dirichlet(0), domain=[(0, pi), (0, pi)])
+        >>> values, modes = P.eigs(k=6)
+        >>> values.round(10)
+        array([ 2.,  5.,  5.,  8., 10., 10.])
+        """
+        form, k = self._form, whole_number(k, "k", 1, MAX_BOX_EIGENVALUES, " on a box")
+        sizes = None if n is None else _read_sizes(n, form.dimension)
+        if isinstance(mass, Operator):
+            raise ProblemError("on a box the mass is a number or a function, not an operator")
+        if form.integral is not None:
+            raise ProblemError(
+                "eigs takes no integral condition on a box; leave it out of bc, and the constant "
+                "is then the mode of the eigenvalue 0"
+            )
+        mass_function = form.datum(self._datum(mass), "the mass")
+        solver = BoxSolver(form, mass_function, choose_points("chebyshev"), self._cache)
+        with Task("eigs"), np.errstate(all="ignore"):
+            modes = nearest_modes(solver, k, _read_sigma(self._datum(sigma)), sizes)
+        return modes.values.copy(), modes
+
+
+def _read_sigma(sigma: Any) -> complex:
+    target = complex(constant_value(known(sigma, "sigma", ""), DOUBLE))
+    return target if target.imag else target.real
 
 
 def _read_sizes(n: Any, dimension: int) -> tuple[int, ...]:
@@ -198,24 +269,38 @@ def _read_sizes(n: Any, dimension: int) -> tuple[int, ...]:
     return sizes
 
 
-def _info(level: Level) -> Info:
-    system = level.system
-    unknowns = math.prod(size - 1 for size in system.sizes)
-    return Info(system.points.name, unknowns, system.solver, level.solved.iterations)
+def _with_constant(level: Level, error: float) -> tuple[Array, float]:
+    """The series and its error, with the stated integral where the sides leave a constant free."""
+    coef, integral = level.solved.coef, level.system.form.integral
+    if integral is None:
+        return coef, error
+    misfit = abs(coef.flat[0])  # see BoxSystem.pin
+    if misfit > _CLEAR_OF_ERROR * error + _COMPATIBLE * level.peak:
+        raise IllPosedError(
+            "there is no solution, since the data are incompatible: with only Neumann, periodic "
+            "and bounded sides, the right-hand side must balance the flux through the boundary, "
+            f"and here it misses by {misfit / level.peak:.2g} of the solution's size. Correct the "
+            "data, noting that neumann gives the derivative along the axis and not the outward one"
+        )
+    coef = integral.imposed(coef)
+    rounding = 2 * DOUBLE.eps * abs(coef.flat[0])
+    return coef, (1 + integral.reach) * (error + misfit) + rounding
 
 
 def _at_degree(solver: BoxSolver, sizes: tuple[int, ...]) -> BoxFun:
     """The error takes further solves, so it waits until it is asked for.
 
-    Not so with a callable, which may mean something else by then.
+    Not so with a callable, which may mean something else by then; nor where it takes the error to
+    tell whether the data are compatible.
     """
     level, form = solver.at(sizes), solver.form
     solver.find_rounding(level)
     error: Any = partial(_measured, solver, level)
     data = [solver.forcing, *form.coefficients, *(side.data for side in form.sides)]
-    if any(datum.node.flags & nodes.OPAQUE for datum in data):
-        error = error()
-    return BoxFun(level.solved.coef, form.ends, error, _info(level))
+    coef = level.solved.coef
+    if form.floating or any(datum.node.flags & nodes.OPAQUE for datum in data):
+        coef, error = _with_constant(level, error())
+    return BoxFun(coef, form.ends, error, level.info)
 
 
 def _measured(solver: BoxSolver, level: Level) -> float:
@@ -248,11 +333,19 @@ def _judge(level: Level, tol: Any, result: BoxFun) -> None:
         return
     if level.rounding > NO_DIGIT * level.peak:
         raise _ill_posed()
-    if level.clash:
+    form = level.system.form
+    singular = [v.name for v in form.sides if v.kind == "local" and form.singular[v.axis, v.end]]
+    if singular and level.truncation > 10 * level.rounding:
         cause = (
-            f"the Dirichlet values of two sides disagree at {place(level.worst)}, so the solution "
-            "jumps there. The error is far smaller away from that place. Make the values agree, or "
-            "give n to accept this"
+            f"with n = {grid} it is not resolved near {place(level.worst)}. The equation is "
+            f"singular on the {singular[0]} side, where it may not be able to take a condition; "
+            f"try bounded({singular[0]!r}) in its place"
+        )
+    elif level.clash:
+        cause = (
+            f"the Dirichlet values disagree at {place(level.worst)}, where two sides or the ends "
+            "of a period meet, so the solution jumps there. The error is far smaller away from "
+            "that place. Make the values agree, or give n to accept this"
         )
     elif level.truncation > 10 * level.rounding and level.tails.max() > 100 * DOUBLE.eps:
         cause = (

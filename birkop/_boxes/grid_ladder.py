@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._fun.info import Info
 from .._limits import HALF_THE_DIGITS
 from .._progress import advance
 from .._spectral.points import Points
@@ -24,8 +25,7 @@ _RESOLVED, _NOISE = 8 * DOUBLE.eps, 1e-11  # relative tails: at rounding level, 
 _LADDERS = {2: (16, 32, 64, 128, 256, 512, 1024), 3: (16, 24, 36, 54, 84, 128, 192, 288, 432)}
 _MOST_UNKNOWNS = 128**3
 _CHEAP = {2: 256**2, 3: 54**3}  # unknowns, past which slow convergence is not pursued for long
-# A tail is the last tenth of the degrees, and enough of them that symmetry cannot hide it.
-_TAIL_PART, _SHORTEST_TAIL = 10, 3
+_DELICATE = 300  # a condition past which a small defect in the equation may hide a large error
 _NEAR_RESONANCE = 1e-10  # of the operator's size; an eigenvalue so small earns an early check
 _CLASH = 1e-6  # of the boundary data; a smaller disagreement at a corner is let pass
 # The checking grid adds a quarter, or this many degrees: a trade of its cost against its lead.
@@ -48,6 +48,11 @@ _FUTILE_MARGIN = 10  # the extrapolation is rough, so it must miss the goal by t
 _REFERENCE_ERROR, _REFERENCE_ROUNDINGS = 1e-12, 20
 
 Sizes = tuple[int, ...]
+
+
+def finer_sizes(sizes: Sizes) -> Sizes:
+    """The grid that checks another."""
+    return tuple(size + max(size // _FINER_PART, _LEAST_FINER) for size in sizes)
 
 
 @dataclass
@@ -86,13 +91,20 @@ class Level:
     @cached_property
     def tails(self) -> Array:
         """What the highest degrees along each axis contribute, relative to the whole."""
-        lines = tensor.profiles(self.solved.coef)
-        tails = [line[-max(len(line) // _TAIL_PART, _SHORTEST_TAIL) :].max() for line in lines]
-        return np.array(tails) / (self.peak or 1)
+        return tensor.tails(self.solved.coef) / (self.peak or 1)
 
     @property
     def error(self) -> float:
         return math.inf if self.unseen else self.truncation + self.rounding
+
+    @property
+    def info(self) -> Info:
+        return self.system.info(self.solved.iterations)
+
+    def renew(self, solved: Solved) -> None:
+        self.solved = solved
+        for name in ("peak", "tails"):
+            vars(self).pop(name, None)
 
     def distance(self, other: Level) -> float:
         return tensor.peak(tensor.difference(self.solved.coef, other.solved.coef))
@@ -103,7 +115,7 @@ class BoxSolver:
 
     def __init__(self, form: BoxForm, forcing: Datum, points: Points, cache: AxisCache) -> None:
         self.form, self.forcing, self.points, self.cache = form, forcing, points, cache
-        self.ladder = _LADDERS[form.dimension]
+        self.ladder, self.thorough = _LADDERS[form.dimension], False
 
     def at(self, sizes: Sizes, start: Level | None = None) -> Level:
         """The solution on one grid, with its error still unknown."""
@@ -121,7 +133,9 @@ class BoxSolver:
             lines = [mapped(g.all_nodes, ends) for g, ends in zip(system.grids, self.form.ends)]
             clash = float(clashes[index]), np.array([line[i] for line, i in zip(lines, index)])
         try:
-            solved = system.solve(table, start.solved.coef if start else None)
+            solved = system.solve(
+                table, start.solved.coef if start else None, thorough=self.thorough
+            )
         except CouplingTooStrong:
             if system.resonates():
                 raise SingularMatrix from None
@@ -138,14 +152,16 @@ class BoxSolver:
                 raise SingularMatrix from None
             failure.solved = level.solved
             raise
+        if level.system.convected and condition > _DELICATE and not self.thorough:
+            self.thorough = True
+            level.renew(self.at(level.system.sizes, level).solved)
         condition *= level.system.exposure(level.solved.coef)
         spread = 2 * np.abs(level.solved.coef).sum() + condition * level.peak
         level.rounding = float(DOUBLE.eps * spread) + level.solved.defect
 
     def measure(self, level: Level, coarser: Level | None = None) -> None:
         """Estimate the truncation error from a grid that is a quarter finer."""
-        sizes = tuple(size + max(size // _FINER_PART, _LEAST_FINER) for size in level.system.sizes)
-        finer = self.at(sizes, level)
+        finer = self.at(finer_sizes(level.system.sizes), level)
         gaps = tensor.magnitudes(tensor.difference(level.solved.coef, finer.solved.coef))
         level.truncation, level.typical = 2 * float(gaps.max()), 2 * float(gaps.mean())
         index = np.unravel_index(gaps.argmax(), gaps.shape)
@@ -164,40 +180,40 @@ class BoxSolver:
     @cached_property
     def _surveys(self) -> list[Survey]:
         form = self.form
-        surveys = [Survey(datum, form.ends) for datum in (self.forcing, *form.coefficients)]
+        surveys = [Survey(v, form.ends, form.singular) for v in (self.forcing, *form.coefficients)]
         for side in form.sides:
             face = form.ends.copy()
             face[side.axis] = form.ends[side.axis, side.end]
-            surveys.append(Survey(side.data, face))
+            surveys.append(Survey(side.data, face, form.singular))
         return [survey for survey in surveys if survey.active]
 
     @property
     def _rough(self) -> bool:
         return any(survey.rough for survey in self._surveys)
 
-    def _unseen(self, sizes: Sizes) -> tuple[Survey, Array] | None:
+    def unseen(self, sizes: Sizes) -> tuple[Survey, Array] | None:
         for survey in self._surveys:
             if (spot := survey.unseen(sizes, self.points)) is not None:
                 return survey, spot
         return None
 
-    def _refined(self, sizes: Sizes, axes: list[int]) -> Sizes:
+    def refined(self, sizes: Sizes, axes: list[int]) -> Sizes:
         """One step up the ladder along these axes, as far as the limits allow."""
         new = list(sizes)
         for k in axes:
             new[k] = next((size for size in self.ladder if size > sizes[k]), sizes[k])
         return tuple(new) if math.prod(new) <= _MOST_UNKNOWNS else sizes
 
-    def _first_sizes(self) -> Sizes:
-        """Enough for the waves that the operator carries, since one of them may resonate."""
-        form, lines = self.form, self.form.probe(32)
+    def first_sizes(self, form: BoxForm) -> Sizes:
+        """Enough for the waves that an operator carries, since one of them may resonate."""
+        lines = form.probe(32)
         zeroth, needed = form.zeroth(lines), []
         for second, half in zip(form.second, form.half):
             phase = math.sqrt((zeroth / second(lines)).real.max(initial=0)) * half
             needed.append(phase + _WAVE_MARGIN * phase ** (1 / 3))
         sizes = (self.ladder[0],) * form.dimension
         while True:
-            more = self._refined(sizes, [k for k, size in enumerate(sizes) if size < needed[k]])
+            more = self.refined(sizes, [k for k, size in enumerate(sizes) if size < needed[k]])
             if more == sizes:
                 return sizes
             sizes = more
@@ -207,13 +223,13 @@ class BoxSolver:
 
         With a `rival`, it is enough to be much more accurate than that.
         """
-        sizes, coarser = self._first_sizes(), None
+        sizes, coarser = self.first_sizes(self.form), None
         changes: list[float] = []
         goal, failed = max(tol or 0, _RESOLVED), math.inf
         floors = np.full(len(sizes), _RESOLVED)
         while True:
-            unseen = self._unseen(sizes)
-            if unseen and (more := self._refined(sizes, unseen[0].active)) != sizes:
+            unseen = self.unseen(sizes)
+            if unseen and (more := self.refined(sizes, unseen[0].active)) != sizes:
                 sizes = more
                 continue
             level = self.at(sizes, coarser)
@@ -227,9 +243,9 @@ class BoxSolver:
                 goal = max(level.distance(rival) / (level.peak or 1) / _RIVAL_MARGIN, _RESOLVED)
             tails = np.where(level.tails > floors, level.tails, 0)
             lagging = np.flatnonzero(tails > tails.max() / _LAGGING).tolist()
-            more = self._refined(sizes, lagging or list(range(len(sizes))))
+            more = self.refined(sizes, lagging or list(range(len(sizes))))
             if more == sizes and lagging:  # those that lag most may be at their limit
-                more = self._refined(sizes, [int(tails.argmax())])
+                more = self.refined(sizes, [int(tails.argmax())])
             last = more == sizes or bool(unseen) or self._futile(level, changes, tol)
             slow = tol is None and self._slow(level, changes)
             slow = slow and changes[-1] < _NEARLY_HALF_THE_DIGITS
@@ -263,7 +279,7 @@ class BoxSolver:
         if not changes[-1] < min(changes[-2] / _STEADY_GAIN, _STEADY_CHANGE):
             return False
         steps, sizes = 1, level.system.sizes
-        while (more := self._refined(sizes, list(range(len(sizes))))) != sizes:
+        while (more := self.refined(sizes, list(range(len(sizes))))) != sizes:
             steps, sizes = steps + 1, more
         at_best = changes[-1] * (changes[-1] / changes[-2]) ** steps
         return at_best > _FUTILE_MARGIN * (tol or HALF_THE_DIGITS)
@@ -271,7 +287,7 @@ class BoxSolver:
     def error_of(self, level: Level) -> float:
         """The error of a solution on a grid that the user chose."""
         sizes = level.system.sizes
-        if math.prod(sizes) >= _CHEAP[self.form.dimension] and self._unseen(sizes) is None:
+        if math.prod(sizes) >= _CHEAP[self.form.dimension] and self.unseen(sizes) is None:
             if level.tails.max() <= _RESOLVED:  # resolved, so a far smaller grid may be too
                 best = self.automatic(None, level)
                 allowed = max(_REFERENCE_ERROR * best.peak, _REFERENCE_ROUNDINGS * best.rounding)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Axis:
     """The factors of A = a u'' + b u' + c u on [-1, 1], with homogeneous conditions.
 
     A itself has norm n**4 and is never formed. The Birkhoff system gives the inverse of A - shift,
-    which is well scaled and has the same eigenvectors.
+    which is well scaled and has the same eigenvectors. `weights` are as from `axis_weights`.
 
     Attributes
     ----------
@@ -51,18 +52,26 @@ class Axis:
         unit = np.eye(size + 2)
         signs = reference.end_rows
         slopes = signs * np.arange(size + 2) ** 2 * [[-1], [1]]
-        left, right = weights[:, :1] * signs + weights[:, 1:] * slopes
+        left, right = weights @ np.vstack([signs[0], slopes[0], signs[1], slopes[1], unit[-2:]])
         self.to_table = np.vstack([left, reference.grid.to_values(unit).T, right])
         norms = np.abs(self.to_table).max(axis=1)
         self.shift, scale, inverse = _shifted_inverse(reference, coefficients, weights)
-        mirrored = np.abs(inverse - inverse[::-1, ::-1]).max() < _MIRRORED * np.abs(inverse).max()
-        backward, core, forward = _decompose(inverse[:, 1:-1] * scale, bool(mirrored))
+        matrix = inverse[:, 1:-1] * scale
+        mirrored = np.abs(matrix - matrix[::-1, ::-1]).max() < _MIRRORED * np.abs(matrix).max()
+        # A periodic axis has its eigenvalues in pairs, which folding tells apart.
+        worthwhile = size > (1 if weights[0, 2] else _SMALLEST_FOLDED)
+        backward, core, forward = _decompose(matrix, bool(mirrored and worthwhile))
         self.core = core * scale
         self.forward = scipy.linalg.block_diag(1, forward, 1)
         tables = scipy.linalg.block_diag(1, backward, 1) / norms[:, None]
         self.to_series = DOUBLE.factor(self.to_table / norms[:, None]).solve(tables)
         ends = forward @ inverse[:, [0, -1]]
         self.lift = self.core @ ends if core.ndim == 2 else self.core[:, None] * ends
+
+    @cached_property
+    def from_table(self) -> Array:
+        """The inverse of `to_table`."""
+        return self.to_series @ self.forward
 
     @property
     def spectrum(self) -> Array:
@@ -77,7 +86,8 @@ def _shifted_inverse(
     c, b, a = coefficients
     jets = reference.value_table
     rows = np.einsum("km,mkw->mw", coefficients, jets)
-    left, right = np.einsum("ek,ekw->ew", weights, reference.end_table[:, :2])
+    ends = reference.end_table[:, :2].reshape(4, -1)
+    left, right = weights @ np.vstack([ends, reference.series_table[:, 0, -2:].T])
     phase = a[len(a) // 2] / abs(a[len(a) // 2])
     # Past the largest c the maximum principle holds, so only an unusual Robin side can resonate.
     scale, found = float(np.median(np.abs(a) + np.abs(b))), []
@@ -94,9 +104,8 @@ def _shifted_inverse(
     return shift, scale, inverse
 
 
-def _decompose(matrix: Array, mirrored: bool) -> tuple[Array, Array, Array]:
+def _decompose(matrix: Array, fold: bool) -> tuple[Array, Array, Array]:
     """(V, T, W) with V T W the inverse of `matrix`, and W that of V."""
-    fold = mirrored and len(matrix) > _SMALLEST_FOLDED
     values, vectors = _mirrored_eig(matrix) if fold else _eig(matrix)
     try:
         inverse = DOUBLE.factor(vectors).solve(np.eye(len(values)))

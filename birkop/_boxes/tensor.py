@@ -14,6 +14,8 @@ from .._spectral import series
 _LONGEST_LINE = 2**13  # points on an axis of a mesh grid; bounds the memory of its table
 _BLOCK_ENTRIES = 2**21  # bounds the memory of the partial sums at scattered points
 _LARGEST_OVERSAMPLED = 2**16  # coefficients; past this, doubling every axis costs too much
+# A tail is the last tenth of the degrees, and enough of them that symmetry cannot hide it.
+_TAIL_PART, _SHORTEST_TAIL = 10, 3
 
 
 def along(matrix: Array, tensor: Array, axis: int) -> Array:
@@ -106,6 +108,11 @@ def profiles(coef: Array) -> list[Array]:
     """For each axis, a bound on what each degree along it contributes."""
     sizes, axes = np.abs(coef), range(coef.ndim)
     return [sizes.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
+
+
+def tails(coef: Array) -> Array:
+    """What the highest degrees along each axis contribute."""
+    return np.array([v[-max(len(v) // _TAIL_PART, _SHORTEST_TAIL) :].max() for v in profiles(coef)])
 
 
 def chopped(coef: Array, floor: float) -> Array:

@@ -128,7 +128,8 @@ def _initial_values(
 
 def bounded_sides(bc: Any) -> tuple[int, ...]:
     """The ends, 0 on the left and 1 on the right, that `bounded` names."""
-    ends = {end for item in flatten(bc) if isinstance(item, Boundary) for end in item.ends}
+    given = [v for v in flatten(bc) if isinstance(v, Boundary) and v.kind == "bounded"]
+    ends = {end for item in given for end in item.ends or ("left", "right")}
     return tuple(side for side, name in enumerate(("left", "right")) if name in ends)
 
 
@@ -181,6 +182,8 @@ def _shorthand(
     def at(name: str, k: int, end: Node) -> Node:
         return n.make("at", (n.jet(name, k), end))
 
+    if not set(boundary.ends) <= {"left", "right"}:
+        raise ProblemError(f"{boundary!r} is for a box; an interval has the sides left and right")
     if boundary.kind == "periodic":
         if any(end in n.INFINITE for end in ends):
             raise ProblemError("periodic() needs a finite domain; give one period")

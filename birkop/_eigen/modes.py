@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._arithmetic import Array
 from .._fun import plots
 from .._fun.exchange import digits, scientific
 from .._fun.fun import Fun
+from .._fun.mode_list import DOUBLE_DIGITS, ModeList
 from .._fun.pieces import Pieces
 from .._fun.thumbnail import thumbnail
 from .._html import MOST_ROWS, table
 
 
-class Modes(Sequence[Any]):
+class Modes(ModeList):
     """A sequence of eigenfunctions, each a Fun of unit 2-norm; for a `System`, each a `Solution`.
 
     Attributes
@@ -30,17 +30,6 @@ class Modes(Sequence[Any]):
     2 1.000000000000 True
     """
 
-    def __init__(self, functions: Sequence[Any], values: Array, errors: Array) -> None:
-        self._functions, self.values, self.errors = tuple(functions), values, errors
-
-    def __len__(self) -> int:
-        return len(self._functions)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return Modes(self._functions[index], self.values[index], self.errors[index])
-        return self._functions[index]
-
     def __reduce__(self) -> Any:
         # As the coefficients of a series, mpmath numbers come back from a pickle unrounded.
         if not self._functions:
@@ -50,10 +39,6 @@ class Modes(Sequence[Any]):
         held = (Pieces(edges, ar.array(numbers), ar) for numbers in (self.values, self.errors))
         return _restore, (self._functions, *held)
 
-    def __repr__(self) -> str:
-        rows = [f"  {value} (error {error}): {_brief(mode)}" for value, error, mode in self._rows()]
-        return "\n".join([self._title(), *rows, *[f"  {more}" for more in self._more()]])
-
     def _repr_html_(self) -> str:
         rows = [
             [value, error, *(thumbnail(fun._drawn) for fun in _funs(mode)[:MOST_ROWS])]
@@ -62,18 +47,13 @@ class Modes(Sequence[Any]):
         header = ("eigenvalue", "error", "mode")
         return table(self._title(), [*rows, *[[more] for more in self._more()]], header)
 
-    def _title(self) -> str:
-        return f"{len(self)} mode{'s' * (len(self) != 1)}"
+    def _brief(self, mode: Any) -> str:
+        if isinstance(mode, Fun):
+            return str(mode)
+        return f"{', '.join(mode)} (error {scientific(mode.error)})"
 
-    def _rows(self) -> list[tuple[str, str, Any]]:
-        shown = zip(self.values, self.errors, self._functions[:MOST_ROWS])
-        return [
-            (digits(value, _funs(mode)[0].dps or 14), scientific(error), mode)
-            for value, error, mode in shown
-        ]
-
-    def _more(self) -> list[str]:
-        return [f"... and {len(self) - MOST_ROWS} more"] * (len(self) > MOST_ROWS)
+    def _digits(self, mode: Any) -> int:
+        return _funs(mode)[0].dps or DOUBLE_DIGITS
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw every mode. Up to ten have their eigenvalues in a legend.
@@ -109,14 +89,6 @@ class Modes(Sequence[Any]):
 
 def _funs(mode: Any) -> list[Fun]:
     return [mode] if isinstance(mode, Fun) else list(mode._functions.values())
-
-
-def _brief(mode: Any) -> str:
-    return (
-        str(mode)
-        if isinstance(mode, Fun)
-        else f"{', '.join(mode)} (error {scientific(mode.error)})"
-    )
 
 
 def _restore(functions: Sequence[Any], values: Pieces, errors: Pieces) -> Modes:

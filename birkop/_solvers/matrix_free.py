@@ -31,25 +31,35 @@ def gmres(
     norm = np.linalg.norm(rhs)
     if norm <= tolerance:
         return np.zeros_like(rhs), 0, True
-    basis, hessenberg = [rhs / norm], np.zeros((steps + 1, steps), complex)
+    basis = np.empty((steps + 1, len(rhs)), rhs.dtype)
+    basis[0] = rhs / norm
+    hessenberg = np.zeros((steps + 1, steps), complex)
+    # The residual lies along the vector that is orthogonal to the Hessenberg matrix's columns.
+    normal, left = np.ones(1, complex), float(norm)
     for step in range(1, steps + 1):
         advance(f"GMRES step {step}")
-        vector = apply(basis[-1])
-        for i, previous in enumerate(basis):
-            overlap = np.vdot(previous, vector)
-            hessenberg[i, step - 1] = overlap
-            vector = vector - overlap * previous
-        length = np.linalg.norm(vector)
-        hessenberg[step, step - 1] = length
-        small = hessenberg[: step + 1, :step]
-        small = small if vector.dtype.kind == "c" else small.real
-        target = np.eye(step + 1)[0] * norm
-        weights = np.linalg.lstsq(small, target, rcond=None)[0]
-        converged = bool(np.linalg.norm(small @ weights - target) <= tolerance)
-        if converged or not length:
+        vector = apply(basis[step - 1])
+        basis = basis.astype(np.result_type(basis, vector), copy=False)
+        column = hessenberg[: step + 1, step - 1]
+        for _ in range(2):  # Gram-Schmidt, twice to keep it orthogonal
+            overlaps = (basis[:step] @ vector.conj()).conj()
+            vector = vector - overlaps @ basis[:step]
+            column[:-1] += overlaps
+        column[-1] = length = np.linalg.norm(vector)
+        across = column[:-1].conj() @ normal
+        size = np.hypot(abs(across), length)
+        if not 0 < size < np.inf:
             break
-        basis.append(vector / length)
-    return weights @ np.array(basis[:step]), step, converged
+        normal, left = np.append(normal * length, -across) / size, left * length / size
+        if left <= tolerance:
+            break
+        basis[step] = vector / length
+    small = hessenberg[: step + 1, :step]
+    small = small if basis.dtype.kind == "c" else small.real
+    target = np.eye(step + 1)[0] * norm
+    weights = np.linalg.lstsq(small, target, rcond=None)[0]
+    converged = bool(np.linalg.norm(small @ weights - target) <= 2 * tolerance)
+    return weights @ basis[:step], step, converged
 
 
 class MatrixFreeSolver:

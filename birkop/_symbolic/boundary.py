@@ -39,18 +39,23 @@ class Boundary(Condition):
 
     kind: str
     sides: tuple[SideCondition, ...] = ()
-    ends: tuple[str, ...] = ()  # of `bounded`
+    ends: tuple[str, ...] = ()  # the sides of `bounded` and `periodic`, if they name any
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that `periodic` names."""
+        return [n.AXES[SIDES.index(side) // 2] for side in self.ends[::2]]
 
     def __repr__(self) -> str:
         if self.kind == "bounded":
-            return f"bounded({repr(self.ends[0]) * (len(self.ends) == 1)})"
+            return f"bounded({', '.join(map(repr, self.ends))})"
         if self.kind == "history":
             pasts = [f"{name}: " * bool(name) + text(data) for name, _, data in self.sides]
             return (
                 f"history({{{', '.join(pasts)}}})" if self.sides[0].side else f"history({pasts[0]})"
             )
         if self.kind in ("clamped", "periodic"):
-            return f"{self.kind}()"
+            return f"{self.kind}({', '.join(self.variables)})"
         names = [condition.side for condition in self.sides]
         positional = self.kind == "initial" or names in (["all"], ["left", "right"])
         arguments = []
@@ -70,6 +75,7 @@ class Boundary(Condition):
             place = " on the boundary" if side == "all" else f" at the {side}"
             parts.append(f"{show(value)} = {show(data)}{LATEX.words(place)}")
         name = self.kind + f" at the {self.ends[0]}" if len(self.ends) == 1 else self.kind
+        name += f" in {', '.join(self.variables)}" if len(self.ends) > 1 else ""
         return r"$\displaystyle " + (r",\quad ".join(parts) or LATEX.words(name)) + "$"
 
 
@@ -269,7 +275,9 @@ def clamped() -> Boundary:
     return Boundary("clamped", tuple(sides))
 
 
-def bounded(side: Literal["left", "right"] | None = None) -> Boundary:
+def bounded(
+    side: Literal["left", "right", "bottom", "top", "back", "front"] | None = None,
+) -> Boundary:
     """The least singular solutions, at an end that is singular or infinite.
 
     It stands for as many conditions as that end needs, for all the unknowns. At a finite end it
@@ -277,8 +285,9 @@ def bounded(side: Literal["left", "right"] | None = None) -> Boundary:
 
     Parameters
     ----------
-    side : {None, "left", "right"}
-        The default is both ends. One that is regular gets no condition from it.
+    side : str, optional
+        "left" or "right"; in a box, any side. The default is all of them, and one that is regular
+        gets no condition from it.
 
     Returns
     -------
@@ -292,13 +301,20 @@ def bounded(side: Literal["left", "right"] | None = None) -> Boundary:
     >>> print(f"{L.solve()(0):.12f}")
     0.789848314825
     """
-    if not (side is None or isinstance(side, str) and side in SIDES[:2]):
-        raise ProblemError(f"bounded takes 'left', 'right' or nothing, for both ends; got {side!r}")
-    return Boundary("bounded", (), SIDES[:2] if side is None else (side,))
+    if not (side is None or isinstance(side, str) and side in SIDES):
+        raise ProblemError(
+            f"bounded takes 'left', 'right', another side of a box, or nothing; got {side!r}"
+        )
+    return Boundary("bounded", (), () if side is None else (side,))
 
 
-def periodic() -> Boundary:
+def periodic(*variables: Known | str) -> Boundary:
     """Every derivative below the order of the equation has the same value at both ends.
+
+    Parameters
+    ----------
+    *variables : x, y or z
+        In a box, the periodic axes. The default is those that have no other condition.
 
     Returns
     -------
@@ -312,4 +328,11 @@ def periodic() -> Boundary:
     >>> print(f"{u(0):.12f}")
     0.500000000000
     """
-    return Boundary("periodic")
+    names = [str(variable) for variable in variables]
+    if not set(names) <= set(n.AXES):
+        raise ProblemError(
+            f"periodic takes nothing, or some of x, y and z in a box; got {', '.join(names)}. "
+            "The period is the length of the domain"
+        )
+    pairs = (SIDES[2 * k : 2 * k + 2] for k, name in enumerate(n.AXES) if name in names)
+    return Boundary("periodic", (), sum(pairs, ()))

@@ -88,14 +88,16 @@ class Statement:
         ends, words = (self.axes[0][0], self.axes[0][-1]), show.notation.words
         if not isinstance(item, Boundary):
             yield show(item._node)
+        elif item.kind == "bounded" and len(self.axes) > 1:
+            yield words("bounded") + "".join(self._place(side, show) for side in item.ends)
         elif item.kind == "bounded":
-            places = (show(ends[side == "right"]) for side in item.ends)
+            places = (show(ends[side == "right"]) for side in item.ends or SIDES[:2])
             yield words("bounded at ") + words(" and ").join(places)
         elif item.kind == "history":
             for name, _, data in item.sides:
                 yield f"{show(n.jet(name))} = {show(data)}{words(' up to ')}{show(ends[0])}"
         elif item.kind == "periodic" and not self.orders:
-            yield words("periodic")
+            yield words("periodic" + " in " * bool(item.ends)) + ", ".join(item.variables)
         elif item.kind == "periodic":
             for name, order in (self.orders or {}).items():
                 for k in range(order):
@@ -107,17 +109,19 @@ class Statement:
                 value = show(n.total(map(n.mul, weights, terms)))
                 if side == "all":  # the derivative is along each side's own axis
                     value = value.replace(show(n.jet("", 1)), f"{show(n.OPERAND)}'")
-                place = words(" on the boundary")
-                if side != "all":
-                    end = self.axes[axis][-(SIDES.index(side) % 2)]
-                    place = words(" at ") + f"{n.AXES[axis]} = {show(end)}"
-                yield f"{value} = {show(data)}{place}"
+                yield f"{value} = {show(data)}{self._place(side, show)}"
         else:
             for side, weights, data in item.sides:
                 for end in ends if side == "all" else [ends[side == "right"]]:
                     terms = (n.make("at", (n.jet("", k), end)) for k in range(len(weights)))
                     left = n.total(map(n.mul, (self._at(w, end) for w in weights), terms))
                     yield f"{show(left)} = {show(self._at(data, end))}"
+
+    def _place(self, side: str, show: Printer) -> str:
+        if side == "all":
+            return show.notation.words(" on the boundary")
+        axis, end = divmod(SIDES.index(side), 2)
+        return show.notation.words(" at ") + f"{n.AXES[axis]} = {show(self.axes[axis][-end])}"
 
     def _at(self, node: Node, end: Node) -> Node:
         """A shorthand's function of x is taken at its end."""
