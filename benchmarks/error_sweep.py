@@ -11,10 +11,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import generated  # noqa: E402
 import generated_ends  # noqa: E402
 import generated_parameters  # noqa: E402
+import generated_partial  # noqa: E402
 import generated_remote  # noqa: E402
 import generated_systems  # noqa: E402
 
 FAMILIES = (generated, generated_systems, generated_ends, generated_parameters, generated_remote)
+FAMILIES += (generated_partial,)
 SECONDS = 20  # for one problem
 
 
@@ -38,7 +40,7 @@ def trial(number):
             alarm(0)
 
 
-def run(count=3000):
+def run(count=3600):
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(trial, range(count), chunksize=20))
     solved = [(error, estimate) for _, error, estimate in results if estimate is not None]

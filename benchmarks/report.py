@@ -22,6 +22,7 @@ SCRIPTS = [
     "delays",
     "proofs",
     "evolution",
+    "fourier_peer",
     "boxes",
 ]
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"

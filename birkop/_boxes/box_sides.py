@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from .._errors import ProblemError
 from .._symbolic import nodes as n
 from .._symbolic.boundary import SIDES, Boundary, SideCondition
 from .box_data import Datum
-
-if TYPE_CHECKING:
-    from .box_form import BoxForm
+from .box_operator import BoxOperator
 
 _CONSTANT_WEIGHT = 1e-14  # a relative variation along a side that rounding can explain
 _NO_DATA = Datum(n.ZERO, "nothing")
@@ -58,7 +56,7 @@ def axis_weights(left: Side, right: Side) -> Array:
     return weights
 
 
-def read_sides(form: BoxForm, bc: Sequence[Any]) -> list[Side]:
+def read_sides(form: BoxOperator, bc: Sequence[Any]) -> list[Side]:
     """One for each side, in the order of SIDES. What names no side takes those that are left."""
     names, found = SIDES[: 2 * form.dimension], {}
 
@@ -111,7 +109,7 @@ def read_sides(form: BoxForm, bc: Sequence[Any]) -> list[Side]:
     return [found[name] for name in names]
 
 
-def _local(form: BoxForm, name: str, condition: SideCondition) -> Side:
+def _local(form: BoxOperator, name: str, condition: SideCondition) -> Side:
     axis, end = divmod(SIDES.index(name), 2)
     normal = None if condition.side == "all" else axis
     weights = []

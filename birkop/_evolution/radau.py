@@ -22,8 +22,8 @@ from .shifted import factorised
 _ROUNDING = 4e-16  # about two epsilons; no more accuracy than this is asked of Newton's method
 FIXED_STEP_STAGES = 3  # order 5, for steps whose length the user chose
 FIXED_STEP_JACOBIANS = 8  # such a step cannot be shortened, so Newton's method gets more tries
-_MOST_ITERATIONS = 12  # past this, a shorter step or a new Jacobian is likely to be cheaper
-_SLOW_ITERATIONS = 5  # after a step that took more, a new Jacobian is worth its factors
+_MOST_ITERATIONS = 16  # past this, a shorter step or a new Jacobian is likely to be cheaper
+_SLOW_ITERATIONS = 10  # a new Jacobian's factors cost about as many, so fewer do not call for one
 _SAME_LENGTH = 1e-6  # relative; old factors serve, since the mismatch only slows Newton's method
 _EXACT_LENGTH = 1e-11  # relative; with factors this close, one solve settles a linear problem
 _EXACT_RATIO = 1e-10  # the contraction assumed for that solve: the mismatch, and some rounding

@@ -16,6 +16,7 @@ from .dynamics import Dynamics
 from .history import History, Plan, plain_lines, starting_point
 from .importance import LEAST_SHARE, Invasion, natural_sizes, weights_for
 from .lines import Fields, Lines
+from .noise import Noise
 from .pace import PATIENCE, Pace
 from .radau import FIXED_STEP_JACOBIANS, FIXED_STEP_STAGES, Radau, Step
 from .short_waves import ShortWaves
@@ -87,6 +88,11 @@ def march(
     return marcher.history
 
 
+def _weighed(values: Array, weights: Array) -> Array:
+    """Shape (P, m): the largest among the unknowns at each node."""
+    return (np.abs(values) * weights[:, None]).max(axis=1)
+
+
 class _Marcher:
     """The state of one march.
 
@@ -137,6 +143,7 @@ class _Marcher:
         self.allowed, self.pace = Tolerances(plan.goal, self.scale), Pace(times, plan)
         self.diffusive, self.draining, self.expected, self.dropped = False, False, 0.0, 0.0
         self.checked: LinearSystem | None = None
+        self.noise = Noise(len(start), plan.goal)
         if plan.n is None:
             lines = self._fitted(lines)
             state, values = starting_point(lines, start, False)
@@ -156,7 +163,8 @@ class _Marcher:
         return np.where(sizes > 0, sizes, sizes.max())
 
     def _weigh(self, fields: Fields) -> Array:
-        return self.weights[:, None] * (self.invasion.weights(fields) if self.invasion else 1.0)
+        weights = self.noise.lowered(self.weights, self.allowed.for_tail(self.scale))
+        return weights[:, None] * (self.invasion.weights(fields) if self.invasion else 1.0)
 
     def _fitted(self, lines: Lines) -> Lines:
         allowed = self.allowed.for_tail(self.scale)
@@ -221,6 +229,8 @@ class _Marcher:
         scale = float((peaks * self.weights).max())
         if scale > _HUGE:
             raise _Stopped(f"the solution blows up: |u| passes {_HUGE:g} at t = {end:.6g}", True)
+        if not self.diffusive:
+            self.noise.measure(self.radau, self.sizes)
         size = max(scale, self.scale, 0 if self.diffusive else self.expected)
         if tested and not self._accurate(step, size):
             return False
@@ -284,7 +294,8 @@ class _Marcher:
         pace, defect = self.pace, self.radau.defect(step, self.state, self.values, self.time)
         if self.diffusive and self.radau.previous is None:
             defect = self.radau.slow_part(defect)  # a step is right to damp the rest
-        errors, self.defect = self._weighed(defect), defect
+        weights = self.noise.lowered(self.weights, self.allowed.for_step(scale))
+        errors, self.defect = _weighed(defect, weights), defect
         excess = errors.max() / self.allowed.for_step(scale)
         if excess <= 1:
             pace.accept(step.length, excess, self.stages)
@@ -299,10 +310,6 @@ class _Marcher:
                 return True
         pace.reject(step.length, excess, self.stages)
         return False
-
-    def _weighed(self, values: Array) -> Array:
-        """Shape (P, m): the largest among the unknowns at each node."""
-        return (np.abs(values) * self.weights[:, None]).max(axis=1)
 
     def _rippled(self, step: Step, errors: Array, local: bool) -> bool:
         """See whether the errors are ripples not worth following, and if so take slack for them."""
@@ -325,7 +332,7 @@ class _Marcher:
         lines, fast = self.lines, self.defect
         for _ in range(_FAST_FILTERS):
             fast = fast - self.radau.slow_part(fast)
-        sizes, half = self._weighed(fast), lines.half.sum()
+        sizes, half = _weighed(fast, self.weights), lines.half.sum()
         inside = np.abs(lines.nodes - lines.edges[0] - half) < _INTERIOR * half
         return float(max(sizes[inside].max(), sizes.mean(axis=1) @ lines.half / half))
 

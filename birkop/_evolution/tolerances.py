@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 # Rounding, relative to the largest |u| so far. No step or tail is held to less.
-_NOISE = 2e-14
+NOISE = 2e-14
 # The relative error at which resolution counts as lost for good.
 _LOOSEST = 1e-3
 
@@ -15,11 +15,11 @@ _TAIL_SHARE = 0.1
 _MOST_EXTRA_TAIL_SLACK = 30
 # A merged panel must beat its allowed tail by this factor, or it would soon be split again.
 _MERGE_MARGIN = 100
-# The same for _NOISE, and smaller, since tails do not fall far below it.
+# The same for NOISE, and smaller, since tails do not fall far below it.
 _MERGE_NOISE_MARGIN = 8
 
 # Newton's errors add up unseen by the step's estimate, so they stay this far below the goal.
-_NEWTON_MARGIN = 2000
+_NEWTON_MARGIN = 500
 # A few epsilons: corrections get no smaller.
 _TIGHTEST_NEWTON = 1e-15
 # Whatever the slack, the stages must be good enough to estimate errors and tails from.
@@ -51,7 +51,7 @@ class Tolerances:
 
     def _allowed(self, share: float, scale: float) -> float:
         relative = min(self.goal * self.slack * self.leeway * share, _LOOSEST)
-        return max(relative * scale, _NOISE * max(share, 1) * max(self.peak, scale), 1e-300)
+        return max(relative * scale, NOISE * max(share, 1) * max(self.peak, scale), 1e-300)
 
     def for_step(self, scale: float) -> float:
         """The largest estimate of a step's local error that passes."""
@@ -63,7 +63,7 @@ class Tolerances:
 
     def for_merging(self, scale: float) -> float:
         """The largest tail that two panels may have as one."""
-        return max(self.for_tail(scale) / _MERGE_MARGIN, self.peak * _NOISE / _MERGE_NOISE_MARGIN)
+        return max(self.for_tail(scale) / _MERGE_MARGIN, self.peak * NOISE / _MERGE_NOISE_MARGIN)
 
     def for_newton(self) -> float:
         """The accuracy of the stages, relative to max |u|."""

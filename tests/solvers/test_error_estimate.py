@@ -3,6 +3,7 @@
 import generated
 import generated_ends
 import generated_parameters
+import generated_partial
 import generated_remote
 import generated_systems
 import pytest
@@ -17,6 +18,7 @@ import pytest
         (generated_ends, 45, 0.75),
         (generated_parameters, 24, 0.9),
         (generated_remote, 27, 0.9),
+        (generated_partial, 22, 0.9),
     ],
 )
 def test_error_is_never_exceeded_tenfold_and_is_sharp(family, count, sharp):
