@@ -4,13 +4,13 @@ import tracemalloc
 
 import numpy as np
 import scipy.fft
-from timing import best_time, best_times, scipy_easy, show
+from timing import afresh, best_time, best_times, scipy_easy, show
 
 from birkop import BVP, D, dirichlet, x
 
 
-def solve(**options):
-    return BVP(D**2 - x * D - 1, bc=dirichlet(1, 1)).solve(0, **options)
+def solve(factor=1, **options):
+    return BVP(D**2 - x * D - factor, bc=dirichlet(1, 1)).solve(0, **options)
 
 
 def error(u):
@@ -19,7 +19,7 @@ def error(u):
 
 
 def run():
-    (ours, u), (theirs, _) = best_times(solve, scipy_easy, budget=2)
+    (ours, _), (theirs, _) = best_times(lambda: solve(afresh()), scipy_easy, budget=2)
     large, w = best_time(lambda: solve(n=2**20), 4)
     values = np.random.default_rng(0).random(2**20)
     transform, _ = best_time(lambda: scipy.fft.dct(values))
@@ -30,8 +30,8 @@ def run():
     return [
         (
             "Easy example, built and solved, beside `solve_bvp` at tol=1e-10",
-            f"{theirs / ours:.0f}x faster ({ours * 1e3:.2f} ms), error {error(u):.0e}",
-            "15x, 1e-15",
+            f"{theirs / ours:.0f}x faster ({ours * 1e3:.2f} ms), error {error(solve()):.0e}",
+            "20x, aim 50x; 1e-15",
         ),
         (
             "The same with n = 2^20, in calls of `scipy.fft.dct`",

@@ -8,7 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from timing import best_times, geometric_mean, scipy_solve, show
+from timing import afresh, best_times, geometric_mean, scipy_solve, show
 
 import birkop
 from birkop import System, Unknown, x
@@ -56,10 +56,10 @@ CASES = {
 }
 
 
-def with_birkop(case, dps=None):
+def with_birkop(case, dps=None, factor=1):
     jets = [w.diff(k) for w, order in zip((u, v), case.orders) for k in range(order)]
     tops = case.highest(birkop, x, jets)
-    equations = [w.diff(order) == top for w, order, top in zip((u, v), case.orders, tops)]
+    equations = [w.diff(order) == factor * top for w, order, top in zip((u, v), case.orders, tops)]
     sides = zip(case.domain, (case.left, case.right))
     bc = [jets[i](end) == value for end, side in sides for i, value in side.items()]
     return System(equations, bc, case.domain).solve(dps=dps)[u]
@@ -92,9 +92,10 @@ def run():
     ratios, better = [], 0
     print(f"{'':10}{'birkop ms':>10}{'error':>9}{'SciPy ms':>10}{'error':>9} status")
     for name, case in CASES.items():
-        (ours, w), (theirs, result) = best_times(
-            partial(with_birkop, case), partial(with_scipy, case)
+        (ours, _), (theirs, result) = best_times(
+            lambda case=case: with_birkop(case, factor=afresh()), partial(with_scipy, case)
         )
+        w = with_birkop(case)
         points = np.linspace(w.breakpoints[:-1], w.breakpoints[1:], 40).ravel()
         exact = with_birkop(case, dps=25)(points).astype(float)
         errors = [np.abs(values - exact).max() for values in (w(points), result.sol(points)[0])]
@@ -106,7 +107,7 @@ def run():
             ratios.append(theirs / ours)
             better += errors[0] < errors[1]
     summary = f"{geometric_mean(ratios):.1f}x faster, more accurate on {better} of {len(ratios)}"
-    return [("Nonlinear problems, beside `solve_bvp` where it converges", summary, "3x, aim 10x")]
+    return [("Nonlinear problems, beside `solve_bvp` where it converges", summary, "7x, aim 15x")]
 
 
 if __name__ == "__main__":

@@ -55,7 +55,7 @@ def run():
         (
             "1,000 digits, in the time of shooting for 200",
             f"{long / limit:.2f} ({long:.1f} s), {many:.0f} digits right",
-            "at most 1",
+            "0.1, aim 0.04",
         ),
     ]
 

@@ -17,6 +17,7 @@ SCRIPTS = [
     "error_sweep",
     "precision",
     "nonlinear",
+    "coupled",
     "eigenvalues",
     "parameters",
     "delays",

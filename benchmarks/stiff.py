@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 import scipy.special as special
-from timing import best_time, best_times, geometric_mean, scipy_easy, scipy_solve, show
+from timing import afresh, best_time, best_times, geometric_mean, scipy_easy, scipy_solve, show
 
 import birkop
 from birkop import BVP, AccuracyWarning, BirkopError, D, dirichlet
@@ -86,12 +86,12 @@ def end_values(domain, solution):
     return solution(np.array(domain, float)).tolist() if callable(solution) else [1, 2]
 
 
-def with_birkop(terms, domain, ends):
+def with_birkop(terms, domain, ends, factor=1):
     a, b, c, f = terms(birkop, birkop.x)
     with warnings.catch_warnings():
         warnings.simplefilter("error", AccuracyWarning)
         try:
-            return BVP(a * D**2 + b * D + c, dirichlet(*ends), domain).solve(f), "ok"
+            return BVP(factor * a * D**2 + b * D + c, dirichlet(*ends), domain).solve(f), "ok"
         except (BirkopError, AccuracyWarning) as flag:
             return None, type(flag).__name__
 
@@ -132,9 +132,10 @@ def run():
     print(f"{'':12}{'birkop ms':>10}{'error':>9} {'status':16}{'SciPy ms':>9}{'error':>9} status")
     for name, terms, domain, solution in cases():
         given = terms, domain, end_values(domain, solution)
-        (ours, (u, status)), (theirs, (v, verdict)) = best_times(
-            partial(with_birkop, *given), partial(with_scipy, *given), budget=0.3
+        (ours, _), (theirs, (v, verdict)) = best_times(
+            lambda case=given: with_birkop(*case, afresh()), partial(with_scipy, *given), budget=0.3
         )
+        u, status = with_birkop(*given)
         edges = np.array(domain, float) if u is None else u.breakpoints
         points = np.linspace(edges[:-1], edges[1:], 2000 // len(edges) + 7).ravel()
         errors = [relative_error(w, solution, points) for w in (u, v)]
@@ -151,7 +152,7 @@ def run():
         (
             "Stiff problems, beside `solve_bvp` where it converges",
             f"{geometric_mean(ratios):.1f}x faster, more accurate on {better} of {len(ratios)}",
-            "10x, aim 20x",
+            "15x, aim 30x",
         ),
         (
             "Airy at e = 1e-9, in `solve_bvp` runs of the easy example",

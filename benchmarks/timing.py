@@ -1,10 +1,18 @@
 """What the benchmarks share. The machine is noisy, so each ratio comes from one run."""
 
+import itertools
 import time
 import warnings
 
 import numpy as np
 from scipy.integrate import solve_bvp
+
+_CALLS = itertools.count(1)
+
+
+def afresh():
+    """A factor that is new on each call, so that no cache knows the problem; and nearly 1."""
+    return 1 + next(_CALLS) * 2.0**-52
 
 
 def best_time(call, budget=0.5):

@@ -172,7 +172,7 @@ class Double(Arithmetic):
 
     def factor_staircase(self, top: Array, blocks: Array, links: Array, bottom: Array) -> Factors:
         if len(blocks) == 1:
-            return DenseLU(np.concatenate([top, blocks[0], bottom]))
+            return DenseLU(top, blocks[0], bottom)
         if len(blocks) >= _FEWEST_CONDENSED and blocks.shape[2] > blocks.shape[1]:
             with suppress(Resonant):  # the band's pivoting copes with that
                 return CondensedLU(top, blocks, links, bottom)

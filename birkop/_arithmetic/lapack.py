@@ -23,11 +23,13 @@ class _LU(ABC):
 
 
 class DenseLU(_LU):
-    """Partial pivoting on a full matrix."""
+    """Partial pivoting on a full matrix, which is given as blocks of its rows."""
 
-    def __init__(self, matrix: Array) -> None:
-        imaginary = matrix.dtype.kind == "c"
-        self.lu, self.pivots, zero_pivot = (lapack.zgetrf if imaginary else lapack.dgetrf)(matrix)
+    def __init__(self, *rows: Array) -> None:
+        matrix = np.empty((rows[0].shape[1],) * 2, np.result_type(float, *rows), order="F")
+        imaginary = np.concatenate(rows, out=matrix).dtype.kind == "c"
+        factorise = lapack.zgetrf if imaginary else lapack.dgetrf
+        self.lu, self.pivots, zero_pivot = factorise(matrix, overwrite_a=True)
         self.routine = lapack.zgetrs if imaginary else lapack.dgetrs
         if zero_pivot:
             raise SingularMatrix

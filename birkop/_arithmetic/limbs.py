@@ -9,28 +9,28 @@ import numpy as np
 from .base import Array
 from .fixed_point import by_parts, from_fixed, to_fixed
 
-_LIMB = 16
+LIMB = 16
 _CACHED_ENTRIES = 2**24  # the leading limbs serve every product, so keep those unpacked
 
 
-def _limb_count(bits: int) -> int:
+def limb_count(bits: int) -> int:
     # Three spare limbs absorb the sign and the carries that truncation leaves out.
-    return bits // _LIMB + 4
+    return bits // LIMB + 4
 
 
 def _split(rows: Array, count: int) -> tuple[Array, list[int]]:
     """Limbs of shape (count, *rows.shape), most significant first, and each row's exponent."""
-    integers, exponents = to_fixed(rows, _LIMB * count - 2)
+    integers, exponents = to_fixed(rows, LIMB * count - 2)
     packed = b"".join([k.to_bytes(2 * count, "big", signed=True) for k in integers.flat])
     limbs = np.frombuffer(packed, ">u2").reshape(-1, count).T.astype(np.int32, order="C")
-    limbs[0] -= (limbs[0] >> (_LIMB - 1)) << _LIMB
+    limbs[0] -= (limbs[0] >> (LIMB - 1)) << LIMB
     return limbs.reshape(count, *rows.shape), exponents
 
 
-def _join(sums: Array) -> Array:
+def join(sums: Array) -> Array:
     """Python integers from limbs that have not been carried yet."""
     for i in range(len(sums) - 1, 0, -1):
-        sums[i - 1] += sums[i] >> _LIMB
+        sums[i - 1] += sums[i] >> LIMB
     size = 2 * len(sums)
     packed = np.moveaxis(sums, 0, -1).astype(">u2", order="C").tobytes()
     integers = [
@@ -44,9 +44,9 @@ class LimbMatrix:
     """The real matrix `table[index]`, accurate to `bits` relative to its largest entry."""
 
     def __init__(self, table: Array, index: Array, bits: int) -> None:
-        limbs, (exponent,) = _split(table[None], _limb_count(bits))
+        limbs, (exponent,) = _split(table[None], limb_count(bits))
         self.limbs, self.index = limbs[:, 0], index
-        self.leading_exponent = exponent + _LIMB * (len(limbs) - 1)
+        self.leading_exponent = exponent + LIMB * (len(limbs) - 1)
         self.planes: dict[int, Array] = {}
 
     def apply(self, vectors: Array, ar: Any) -> Array:
@@ -64,7 +64,7 @@ class LimbMatrix:
         return plane
 
     def _multiply(self, vectors: Array, ar: Any, adjoint: bool) -> Array:
-        count, length = min(_limb_count(ar.bits), len(self.limbs)), vectors.shape[-1]
+        count, length = min(limb_count(ar.bits), len(self.limbs)), vectors.shape[-1]
         rows = vectors.reshape(-1, length)
         limbs, exponents = _split(rows, count)
         stacked = limbs.reshape(-1, length).astype(float)
@@ -78,4 +78,4 @@ class LimbMatrix:
             )
             sums[head + limb :] += product.astype(np.int64).reshape(-1, len(rows), size)
         units = [exponent + self.leading_exponent for exponent in exponents]
-        return from_fixed(_join(sums), units, ar.context).reshape(*vectors.shape[:-1], size)
+        return from_fixed(join(sums), units, ar.context).reshape(*vectors.shape[:-1], size)

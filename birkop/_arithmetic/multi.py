@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import mpmath
@@ -17,6 +17,7 @@ from mpmath import libmp
 from .._progress import watch_for_interrupts
 from . import fixed_point
 from .base import Arithmetic, Array, Factors, LinearMap, Scalar
+from .chirp import ChirpCosines
 from .decimals import as_typed
 from .double import DOUBLE, Double
 from .elimination import FixedLU, ScaledLU
@@ -37,6 +38,7 @@ def multi(dps: int, extra: int = 0) -> Multi:
     return Multi(dps, extra)
 
 
+_LEAST_CHIRP = 128  # nodes, from which an FFT beats products of matrices at any precision
 _HUGE_POWER = 2**64  # mpmath would square its way up to it, at ever more digits
 
 
@@ -154,6 +156,9 @@ class Multi(Arithmetic):
         return _cosine_table(denominator, self)[folded]
 
     def cosine_map(self, numerators: Array, denominator: int, count: int) -> LinearMap:
+        if len(numerators) >= _LEAST_CHIRP:
+            cospi = partial(self.cospi, denominator=2 * denominator)
+            return ChirpCosines(numerators, denominator, count, cospi, self.bits)
         table = self.cospi(np.arange(2 * denominator), denominator)
         index = np.outer(numerators, np.arange(count)) % (2 * denominator)
         return LimbMatrix(table, index, self.bits)

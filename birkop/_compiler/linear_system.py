@@ -164,7 +164,7 @@ class LinearSystem:
         if len(divisors) > 1:
             divisors = divisors[[equation for equation, _ in self.entries]]
         terms = [Term(c, p, j, weights / conditions[c]) for c, p, j, weights in self.terms]
-        links = self.links / joins[:, :, None, None]
+        links = self.links / joins[:, :, None, None] if self.panels > 1 else self.links
         coefficients = self.coefficients / divisors
         far = self.coupling and self.coupling.times(1 / norms[self.conditions + self.coupling.rows])
         return LinearSystem(

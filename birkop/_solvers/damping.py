@@ -26,10 +26,17 @@ class Damped(NamedTuple):
     step: Array  # Newton's full correction
     check: Array  # the next correction, with the same Jacobian
     damping: float
+    remaining: float  # the norm of `check`
 
 
 class Norm:
-    """The root mean square of a correction at the nodes, relative to each unknown's size."""
+    """The root mean square of a correction at the nodes, relative to each unknown's size.
+
+    Attributes
+    ----------
+    step : float
+        The norm of the step that it was made for.
+    """
 
     def __init__(self, state: State, step: Array, solver: DirectSolver) -> None:
         element, unknowns = state.collocation.element, state.unknowns
@@ -45,7 +52,8 @@ class Norm:
         self.reach = self._peaks(step)
         scales = np.maximum(self.scales, 0.1 * self.reach)
         # An unknown that is still zero may be woken by the next step, and has no size to go by.
-        self.scales = np.where(scales > 0, scales, scales.max()) + 1e-300
+        self.scales = (scales if scales.all() else np.where(scales, scales, scales.max())) + 1e-300
+        self.step = self(step)
 
     def _peaks(self, unknowns: Array) -> Array:
         return np.abs(unknowns @ self.table).reshape(self.shape).max(axis=(0, 2))
@@ -59,27 +67,29 @@ def damp(
     state: State, solver: DirectSolver, norm: Norm, step: Array, damping: float, last: Damped | None
 ) -> Damped | None:
     """The first multiple of `step` after which the correction is smaller; None if there is none."""
-    size = norm(step)
+    size = norm.step
     if last is not None:
         before, left = norm(last.step), norm(last.check)
-        change = norm(last.check - step) * size
-        predicted = before * left / change * last.damping if change else 1.0
-        damping = min(1.0, max(predicted, last.damping / 4), 8 * last.damping)
         if last.damping >= 1 and left < 0.5 * before and size < 1.3 * before:
             damping = 1.0
+        else:
+            change = norm(last.check - step) * size
+            predicted = before * left / change * last.damping if change else 1.0
+            damping = min(1.0, max(predicted, last.damping / 4), 8 * last.damping)
 
-    def attempt(damping: float) -> tuple[Damped, float]:
+    def attempt(damping: float) -> Damped:
         trial = state.unknowns + damping * step
         check = solver.rough(-state.collocation.residual(trial))
-        return Damped(trial, step, check, min(damping, 1.0)), norm(check)
+        return Damped(trial, step, check, min(damping, 1.0), norm(check))
 
     while damping > (_LEAST_DAMPING if size > NEAR_SOLUTION else _LEAST_DAMPING_NEAR):
-        found, remaining = attempt(damping)
+        found = attempt(damping)
+        remaining = found.remaining
         if remaining < max((1 - damping / 4) * size, ROUNDING):  # Deuflhard's restricted test
             # Far up a power m, steps shrink by 1 - 1/m and gain little; an exponential has m = inf.
             if damping == 1 and last and size > 0.45 * before and remaining > 0.24 * size:
-                longer, beyond = attempt(0.9 / max(1 - size / before, 0.3))
-                return longer if beyond < 0.4 * remaining else found
+                longer = attempt(0.9 / max(1 - size / before, 0.3))
+                return longer if longer.remaining < 0.4 * remaining else found
             return found
         if np.isfinite(remaining):
             curvature = norm(found.check - (1 - damping) * step)

@@ -90,7 +90,8 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
     noise_series = element.series(noise)
     tails, excess, rough, decay = _neglected(series, noise_series, collocation.element, system)
     responses = [noise]
-    if excess.any():
+    truncated = excess.any()
+    if truncated:
         drift = solver.response(system.spread(tails / tails.max()) * signs)
         responses.append(drift)
 
@@ -119,13 +120,14 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
             total += abs(signed @ shift) / 2
         if jitter is not None:
             total += 2 * dnrm2(row * jitter)
-        shares = (sensitivity * tails).sum(axis=1)
         if not total / 2 <= rounding[i]:
             rounding[i], unsolved[i] = total / 2, row @ left / 2
             cancelled[i] = row @ further / 2 - unsolved[i]
             cancelled[i] += 0 if scattered is None else dnrm2(row * scattered)
-        truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
-        blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
+        if truncated:
+            shares = (sensitivity * tails).sum(axis=1)
+            truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
+            blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
     values = np.abs(unknowns @ element.output_table).reshape(system.panels, -1, element.size)
     scale = values.max(axis=(0, 2))
     costly = np.maximum(_COSTLY * scale, _COSTLY_SHARE * rounding) < costs.T

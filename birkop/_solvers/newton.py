@@ -48,6 +48,7 @@ _NEGLIGIBLE = 1e-16  # it cannot change the iterate
 # Ratios of successive corrections.
 _QUADRATIC = 0.02  # Newton's method has reached its fast phase
 _KEEP_JACOBIAN = 1e-3  # five substitutions reach rounding, and cost less than new factors
+_KEEP_WIDE_JACOBIAN, _WIDE = 0.1, 600  # with so many unknowns on a panel, even fifteen do
 _CONTRACTING = 1 / 4  # less gain than this from an old Jacobian is noise
 
 # Residuals: relative to their own row's terms; and to the largest, for a row that is all zeros.
@@ -107,11 +108,12 @@ class Newton:
                 return state
             step = solver.rough(-residual)
             norm = Norm(state, step, solver)
-            size = norm(step)
+            size = norm.step
             if not np.isfinite(size):
                 raise Stalled("the Jacobian is singular", state)
             tails = _tails(State(collocation, unknowns + step), norm)
-            if tails.max() > _USELESS and (finer := self._follow(state, system, tails, _COARSE)):
+            worst = tails.max()
+            if worst > _USELESS and (finer := self._follow(state, system, tails, _COARSE)):
                 state, last = state.moved(finer), None
                 continue
             if bold:
@@ -123,16 +125,16 @@ class Newton:
                     return state  # what is left is rounding; the estimate will measure it
                 raise Stalled("no damped step reduces the error", state)
             state, last, damping = State(collocation, found.unknowns), found, found.damping
-            remaining = norm(found.check)
+            remaining = found.remaining
             # The mesh needs to be only as good as the iterate, so it is finished late.
             wanted = _COARSE if remaining > _NEARLY_CONVERGED or tolerance else self.finest
-            if tails.max() > wanted and (finer := self._follow(state, system, tails, wanted)):
+            if worst > wanted and (finer := self._follow(state, system, tails, wanted)):
                 state, last = State(collocation, found.unknowns).moved(finer), None
                 damping = min(2 * damping, 1.0)
             elif np.abs(found.unknowns).max() < _COLLAPSED * start:
                 start, state = 0, State(collocation, unknowns * 0)  # try the zero solution itself
-            elif damping == 1 and remaining < max(_QUADRATIC * size, ROUNDING):
-                state, done = _finish(state, solver, norm, found.check, size, tolerance)
+            elif damping == 1 and remaining < max(max(_QUADRATIC, _kept(state)) * size, ROUNDING):
+                state, done = _finish(state, solver, norm, found, tolerance)
                 if done and _holds(system, state.unknowns, self._linearised(state)[1]):
                     return state
                 last = None
@@ -263,14 +265,18 @@ def _tails(state: State, norm: Norm) -> Array:
     return (sizes / np.maximum(norm.scales, norm.reach)[: len(outputs)]).max(axis=1)
 
 
+def _kept(state: State) -> float:
+    """The contraction at which an old Jacobian is cheaper than a new one."""
+    return _KEEP_WIDE_JACOBIAN if state.collocation.element.width > _WIDE else _KEEP_JACOBIAN
+
+
 def _finish(
-    state: State, solver: DirectSolver, norm: Norm, check: Array, size: float, tolerance: float
+    state: State, solver: DirectSolver, norm: Norm, last: Damped, tolerance: float
 ) -> tuple[State, bool]:
     """Keep the Jacobian for as long as it contracts well. Also say whether that was the end."""
-    collocation, unknowns = state
-    remaining = norm(check)
-    rate = remaining / size if size else 0.0
-    if rate > _KEEP_JACOBIAN and remaining > max(tolerance, _LAST_CORRECTION):
+    (collocation, unknowns), check, remaining = state, last.check, last.remaining
+    rate = remaining / norm.step if norm.step else 0.0
+    if rate > _kept(state) and remaining > max(tolerance, _LAST_CORRECTION):
         return state, False
     while remaining * min(rate / _CONTRACTING, 1) > max(tolerance, _NEGLIGIBLE):
         trial = unknowns + check

@@ -26,6 +26,8 @@ _WHOLE_PANELS = 5  # planned panels in an interval, for which one polynomial can
 # The largest |r| h of one polynomial, by order, since cancellation grows like (|r| h)**order.
 _BEARABLE_RATES = (72, 72, 40, 16)
 _LARGE_START = 500  # panels times functions squared, past which spare nodes cost more than a solve
+# With so many functions the factors cost most, so one polynomial starts small and grows sparingly.
+_WIDE, _WIDE_SIZE = 30, 24
 _CHEAP_PANELS = 60  # up to so many, a solve's cost is mostly overhead
 
 
@@ -82,22 +84,26 @@ class Resolution:
         """One polynomial between breaks if the mesh is coarse enough for that; else the mesh."""
         if mesh.plain:
             large = len(mesh.edges) * len(form.orders) ** 2 > _LARGE_START
-            return self.collocate(
-                form, mesh, min(self.size, self.first_size) if large else self.first_size
-            )
+            size = min(self.size, self.first_size) if large else self.first_size
+            return self.collocate(form, mesh, min(size, _WIDE_SIZE) if self._wide(form) else size)
         edges, breaks = self.ar.to_double(mesh.edges), self.ar.to_double(mesh.breaks)
         owner = np.searchsorted(breaks[1:-1], edges[:-1], "right")
         fineness = (np.diff(breaks)[owner] / np.maximum(np.diff(edges), 1e-300)).max()
-        size = self._whole_size(0.62 * fineness * self.size) if fineness < _WHOLE_FINENESS else None
-        if size and len(breaks) <= _MOST_WHOLE_EDGES:
-            return self.collocate(form, Mesh(mesh.breaks, mesh.breaks), size)
+        whole = self._whole_size(0.62 * fineness * self.size, form)
+        if whole and fineness < _WHOLE_FINENESS and len(breaks) <= _MOST_WHOLE_EDGES:
+            return self.collocate(form, Mesh(mesh.breaks, mesh.breaks), whole)
         return self.collocate(form, mesh, self.size)
 
-    def _whole_size(self, wanted: float) -> int | None:
+    def _wide(self, form: Form) -> bool:
+        return len(form.orders) >= _WIDE and not self.ar.dps
+
+    def _whole_size(self, wanted: float, form: Form) -> int | None:
         if wanted > self.largest_size:
             return None
         if self.ar.dps:
             return 8 * math.ceil(wanted / 8)
+        if self._wide(form):
+            return 4 * math.ceil(wanted / 4)
         return next(size for size in _WHOLE_SIZES if size >= wanted)
 
     def planned(
@@ -124,7 +130,7 @@ class Resolution:
             wanted = next(
                 m for m in range(size, 10**6, 8) if reach(m, self.digits) > min(rate, 3e3)
             )
-            if whole := self._whole_size(wanted):
+            if whole := self._whole_size(wanted, current.form):
                 return self.collocate(current.form, current.mesh, whole, current.stiffening)
         mesh = combine(base, edges, self.ar)
         if self.ar.dps:
@@ -140,7 +146,7 @@ class Resolution:
         form, mesh, size = current.form, current.mesh, current.element.size
         if mesh.plain and len(mesh.edges) <= _MOST_WHOLE_EDGES and decay < -1:
             wanted = max(size * 1.05 * (self.digits * math.log2(10)) / -decay, size * 1.2)
-            if whole := self._whole_size(wanted):
+            if whole := self._whole_size(wanted, form):
                 return self.collocate(form, mesh, whole, current.stiffening)
         if size > self.size:  # short panels get fewer nodes, so all must be cut
             cuts = cuts._replace(halvings=np.maximum(cuts.halvings, 1))

@@ -138,6 +138,8 @@ def _forward(roots: Sequence[Node], mask: int, seed: Callable[[Node], Gradient])
             found[node] = {}
         elif not enter(node):
             found[node] = seed(node)
+        elif node.op == "add" and found[node.args[0]].keys().isdisjoint(found[node.args[1]]):
+            found[node] = found[node.args[0]] | found[node.args[1]]  # keeps a long sum cheap
         else:
             parts = [found[arg] for arg in node.args]
             found[node] = result = {}
