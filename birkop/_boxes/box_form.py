@@ -33,9 +33,9 @@ class BoxForm(BoxOperator):
         stated = [StatedIntegral(v, self.datum, self.ends) for v in bc if states_integral(v)]
         if len(stated) > self.floating:
             raise ProblemError(
-                "there is an integral condition too many; remove it. One is needed where any "
-                "constant could be added to the solution: with no term in u itself, and only "
-                "Neumann, periodic and bounded sides"
+                "a box takes one integral condition, just to fix a constant that could be added to "
+                "the solution: with no term in u itself, and only Neumann, periodic and bounded "
+                "sides. Remove it; for a density that it is to normalise, scale eigs(k=1)'s mode"
             )
         self.integral = stated[0] if stated else None
 

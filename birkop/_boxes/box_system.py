@@ -28,7 +28,7 @@ from .splitting import Term, split
 
 _KRYLOV_ENTRIES = 5 * 10**7  # bounds the memory of GMRES's basis: 400 MB of real numbers
 _MOST_STEPS = 300  # of GMRES between restarts; orthogonalising costs their square
-_SINGULAR = 0.02 / DOUBLE.eps  # a condition number that leaves no digit
+SINGULAR = 0.02 / DOUBLE.eps  # a condition number that leaves no digit
 _FEWEST_STEPS = 20  # whatever the memory, since a shorter cycle makes little headway
 _ACCURACY = 1e-12  # asked of GMRES in one round; refinement supplies the last digits
 _MOST_ROUNDS = 12  # of refinement; a backstop, since it ends when corrections stop halving
@@ -278,7 +278,7 @@ class BoxSystem:
             values = tensor.on_grid(coef / tensor.peak(coef), [g.nodes for g in self.grids])
             coef = self.solve(np.pad(values * self.weight, 1), accuracy=_CONDITION_ACCURACY).coef
         growth = tensor.peak(coef)
-        if growth > _SINGULAR:
+        if growth > SINGULAR:
             raise SingularMatrix
         return growth
 

@@ -182,7 +182,7 @@ class Elliptic(Parametrised):
                     return _at_degree(solver, sizes)
                 level = solver.automatic(None if tol is None else float(tol))
         except SingularMatrix:
-            raise _ill_posed() from None
+            raise _ill_posed(solver) from None
         except CouplingTooStrong as failure:
             raise ConvergenceError(
                 "GMRES did not converge: the terms that couple the directions are too strong for "
@@ -193,7 +193,7 @@ class Elliptic(Parametrised):
         coef, error = _with_constant(level, level.error)
         coef = tensor.chopped(coef, level.peak * DOUBLE.eps / 8)
         result = BoxFun(coef, form.ends, error, level.info)
-        _judge(level, tol, result)
+        _judge(solver, level, tol, result)
         return result
 
     def eigs(
@@ -311,15 +311,24 @@ def _measured(solver: BoxSolver, level: Level) -> float:
         return math.inf  # a finer grid has no solution to compare with
 
 
-def _ill_posed() -> IllPosedError:
-    return IllPosedError(
-        "this problem has no solution or many, or is so close to it that no digit can be trusted: "
+def _ill_posed(solver: BoxSolver) -> IllPosedError:
+    cause = (
         "it is at a resonance, its conditions barely fix the solution, or that overflows. Move the "
         "coefficient of u off the eigenvalue, or give another side a Dirichlet condition"
     )
+    if solver.flow.strong:
+        cause = (
+            "it is at a resonance, or its first-order terms, from a flow or a coefficient that "
+            "varies by many orders, shut part of the box off from the conditions. Weaken them, add "
+            "a decay in u, or give the side where the flow enters a Dirichlet condition"
+        )
+    return IllPosedError(
+        "this problem has no solution or many, or is so close to it that no digit can be trusted: "
+        + cause
+    )
 
 
-def _judge(level: Level, tol: Any, result: BoxFun) -> None:
+def _judge(solver: BoxSolver, level: Level, tol: Any, result: BoxFun) -> None:
     """Raise or warn as an automatic solution deserves."""
     grid = " x ".join(map(str, level.system.sizes))
     if level.unseen:
@@ -331,8 +340,8 @@ def _judge(level: Level, tol: Any, result: BoxFun) -> None:
         )
     if level.error <= (tol or HALF_THE_DIGITS) * level.peak:
         return
-    if level.rounding > NO_DIGIT * level.peak:
-        raise _ill_posed()
+    if level.blind or level.rounding > NO_DIGIT * level.peak:
+        raise _ill_posed(solver)
     form = level.system.form
     singular = [v.name for v in form.sides if v.kind == "local" and form.singular[v.axis, v.end]]
     if singular and level.truncation > 10 * level.rounding:

@@ -17,7 +17,8 @@ from . import tensor
 from .box_data import Datum, mapped
 from .box_form import BoxForm
 from .box_survey import Survey
-from .box_system import BoxSystem, CouplingTooStrong, Solved
+from .box_system import SINGULAR, BoxSystem, CouplingTooStrong, Solved
+from .flow_survey import Flow, survey_flow
 from .separable import AxisCache
 
 _RESOLVED, _NOISE = 8 * DOUBLE.eps, 1e-11  # relative tails: at rounding level, and perhaps noise
@@ -25,6 +26,7 @@ _RESOLVED, _NOISE = 8 * DOUBLE.eps, 1e-11  # relative tails: at rounding level, 
 _LADDERS = {2: (16, 32, 64, 128, 256, 512, 1024), 3: (16, 24, 36, 54, 84, 128, 192, 288, 432)}
 _MOST_UNKNOWNS = 128**3
 _CHEAP = {2: 256**2, 3: 54**3}  # unknowns, past which slow convergence is not pursued for long
+_UNFAITHFUL = 30  # two estimates of one condition differ by less
 _DELICATE = 300  # a condition past which a small defect in the equation may hide a large error
 _NEAR_RESONANCE = 1e-10  # of the operator's size; an eigenvalue so small earns an early check
 _CLASH = 1e-6  # of the boundary data; a smaller disagreement at a corner is let pass
@@ -70,6 +72,8 @@ class Level:
         How far Dirichlet sides disagree where they meet, and where.
     unseen : (str, ndarray) or None
         A function with a feature that the grid misses, and where.
+    blind : bool
+        Whether a strong flow amplifies far more than this grid shows.
     drifting : bool
         Whether an eigenvalue is still moving toward zero, which the data may give no sign of.
     """
@@ -82,6 +86,7 @@ class Level:
     rounding: float = 0.0
     worst: Array = field(default_factory=lambda: np.empty(0))
     unseen: tuple[str, Array] | None = None
+    blind: bool = False
     drifting: bool = False
 
     @cached_property
@@ -95,7 +100,7 @@ class Level:
 
     @property
     def error(self) -> float:
-        return math.inf if self.unseen else self.truncation + self.rounding
+        return math.inf if self.unseen or self.blind else self.truncation + self.rounding
 
     @property
     def info(self) -> Info:
@@ -116,6 +121,10 @@ class BoxSolver:
     def __init__(self, form: BoxForm, forcing: Datum, points: Points, cache: AxisCache) -> None:
         self.form, self.forcing, self.points, self.cache = form, forcing, points, cache
         self.ladder, self.thorough = _LADDERS[form.dimension], False
+
+    @cached_property
+    def flow(self) -> Flow:
+        return survey_flow(self.form, self.points, self.cache)
 
     def at(self, sizes: Sizes, start: Level | None = None) -> Level:
         """The solution on one grid, with its error still unknown."""
@@ -155,6 +164,7 @@ class BoxSolver:
         if level.system.convected and condition > _DELICATE and not self.thorough:
             self.thorough = True
             level.renew(self.at(level.system.sizes, level).solved)
+        level.blind = self.flow.growth > _UNFAITHFUL * condition
         condition *= level.system.exposure(level.solved.coef)
         spread = 2 * np.abs(level.solved.coef).sum() + condition * level.peak
         level.rounding = float(DOUBLE.eps * spread) + level.solved.defect
@@ -223,6 +233,8 @@ class BoxSolver:
 
         With a `rival`, it is enough to be much more accurate than that.
         """
+        if self.flow.growth > SINGULAR:
+            raise SingularMatrix
         sizes, coarser = self.first_sizes(self.form), None
         changes: list[float] = []
         goal, failed = max(tol or 0, _RESOLVED), math.inf
@@ -251,13 +263,16 @@ class BoxSolver:
             slow = slow and changes[-1] < _NEARLY_HALF_THE_DIGITS
             if last or slow or tails.max() <= goal:
                 self.find_rounding(level)
+                if level.blind and not last:
+                    more = self.refined(sizes, list(range(len(sizes))))
+                    last = more == sizes
                 self.measure(level, coarser)
                 wanted = max(HALF_THE_DIGITS if slow else goal, 0 if tol else _GOOD_ENOUGH)
                 enough = wanted * level.peak
                 # Resolved, and no better than the last time: what is left is noise in the data.
                 noise = not lagging and level.truncation > failed / 2
                 done = noise or level.truncation <= max(enough, _FLOOR_MARGIN * level.rounding)
-                if last or done and not level.drifting:
+                if last or done and not (level.drifting or level.blind):
                     level.unseen = unseen and (unseen[0].datum.name, unseen[1])
                     return level
                 failed = level.truncation

@@ -7,6 +7,7 @@ away from the modes found, until the nearest value that is left lies beyond thos
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
@@ -17,6 +18,7 @@ from .._symbolic import nodes as n
 from . import tensor
 from .box_system import BoxSystem, CouplingTooStrong
 from .grid_ladder import BoxSolver, Sizes
+from .separable import Separable
 
 _TRIAL_SHIFTS = (0.0, 0.37, -1.3, 2.9)  # in the operator's unit; unround, to miss the spectrum
 _CLEAR = 30  # a shift is clear of the spectrum if the inverse is below this, in that unit
@@ -109,9 +111,28 @@ class GridSpectrum:
         )
         return values, vectors.T
 
+    def _products(self) -> Array | None:
+        """If the variables separate, the modes wanted are products of the axes' own."""
+        separable, mass = self.system.separable, self.mass.flat[0]
+        if not isinstance(separable, Separable) or self.system.solver != "diagonalisation":
+            return None
+        if (self.mass != mass).any():
+            return None
+        distances = np.abs(separable.spectrum / mass + (self.shift - self.sigma))
+        reach = np.sort(distances, axis=None)[self.count - 1] + _TIE * self.unit
+        lines = [axis.to_table[1:-1] @ axis.to_series[:, 1:-1] for axis in separable.axes]
+        factors = (
+            [line[:, j] for line, j in zip(lines, place)]
+            for place in np.argwhere(distances <= reach * (1 + _TIE))
+        )
+        return np.array([reduce(np.kron, each) for each in factors])
+
     def _search(self) -> None:
         if self.size <= 2 * self.count + 2 * _LEAST_BASIS:
             self._extend(np.eye(self.size))
+            return
+        if (products := self._products()) is not None:
+            self._extend(products)
             return
         self._extend(self._arnoldi(self.count, _ACCURACY)[1])
         wanted = 1

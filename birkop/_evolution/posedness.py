@@ -24,6 +24,10 @@ from .time_form import Rate
 # Of its maximum; where a coefficient gets so small, an end may need no condition.
 _DEGENERATE = 1e-2
 _DEPENDENT = 1e-13  # a singular value of rows of size 1 that rounding can explain
+WAVE_HINT = (
+    ". Check also that the conditions fix the waves that come in, not those that leave, and that "
+    "boundary data start with the values and the velocity of the initial data"
+)
 _LATER = 0.618  # of the whole time
 
 

@@ -162,14 +162,16 @@ class Run:
             return
         if lost is not None:
             cause = (
-                f"resolution is lost from t = {lost[0]:.3g} on, near x = {lost[1]:.4g}. Where "
-                "nothing diffuses, data that are rough or do not meet the conditions stay rough; "
-                "smooth them, or ask for a larger tol" + bounded_hint(self.dynamics)
+                f"resolution is lost from t = {lost[0]:.3g} on, near x = {lost[1]:.4g}, where "
+                "the solution is singular or has ripples. If nothing diffuses, data that are rough "
+                "or do not meet the conditions stay rough; smooth them, or ask for a larger tol"
+                + bounded_hint(self.dynamics)
             )
         else:
             cause = (
                 "the equation amplifies small errors, as an unstable or chaotic one does, or "
-                "rounding has been reached. Stop at an earlier time, or ask for a larger tol"
+                "rounding has been reached. Stop at an earlier time, or ask for a larger tol; in "
+                "a wave equation, check the signs in the conditions"
             )
         if relative.max() >= _NO_DIGIT:
             time = history.frames[int(np.argmax(relative >= _NO_DIGIT))].time

@@ -228,7 +228,9 @@ class _Marcher:
         self.weights = weights_for(np.maximum(self.sizes, peaks))
         scale = float((peaks * self.weights).max())
         if scale > _HUGE:
-            raise _Stopped(f"the solution blows up: |u| passes {_HUGE:g} at t = {end:.6g}", True)
+            raise _Stopped(
+                f"the solution blows up, or grows past {_HUGE:g}, at t = {end:.6g}", True
+            )
         if not self.diffusive:
             self.noise.measure(self.radau, self.sizes)
         size = max(scale, self.scale, 0 if self.diffusive else self.expected)
@@ -382,7 +384,9 @@ class _Marcher:
         return _Stopped(
             f"resolution is lost at {place}: the solution forms or carries a jump or another "
             "singularity, or leaves the range where the equation is defined. Smooth the data, or "
-            "add diffusion that does not vanish anywhere" + posedness.bounded_hint(self.dynamics)
+            "add diffusion that does not vanish anywhere"
+            + posedness.WAVE_HINT * (self.dynamics.order > 0 and not self.diffusive)
+            + posedness.bounded_hint(self.dynamics)
         )
 
     def _review(self) -> None:

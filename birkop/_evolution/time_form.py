@@ -65,7 +65,7 @@ class Rate:
         velocities = {
             name: rate.value[0]
             for name, rate in rates.items()
-            if rate.op == "jet" and not rate.order and rate.value[0] != name
+            if rate.op == "jet" and not rate.order and rate.value[0] != name and self.orders[name]
         }
         speeds = velocities.values()
         positions = [name for name, p in self.orders.items() if p and name not in speeds]
@@ -122,7 +122,7 @@ class Rate:
         subject = "this system" if len(self.names) > 1 else f"an order-{self.order} equation"
         advice = "remove some from bc"
         if given < needed:
-            advice = "add to bc (an end where the equation degenerates takes bounded())"
+            advice = "add to bc (a degenerate end, or a wave that stands still, takes bounded())"
             advice += ". At a regular end, bounded() gives none" * bool(self.bounded)
         raise ProblemError(
             f"{subject} needs {needed} condition{'s' * (needed != 1)}"

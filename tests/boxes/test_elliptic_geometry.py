@@ -1,10 +1,13 @@
 """Curved coordinates, periodic and insulated boxes, and strong flows, against closed forms."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import i0
+from scipy.integrate import quad
+from scipy.special import erf, i0
 
 from birkop import (
     BVP,
@@ -129,8 +132,8 @@ def test_incompatible_data(f, n):
 @pytest.mark.parametrize(
     ("op", "bc", "message"),
     [
-        (LAPLACE, [dirichlet(0), integral() == 0], "too many"),
-        (LAPLACE, [*INSULATED, integral() * x == 1], "too many"),
+        (LAPLACE, [dirichlet(0), integral() == 0], "one integral condition"),
+        (LAPLACE, [*INSULATED, integral() * x == 1], "one integral condition"),
         (LAPLACE, [neumann(0), integral() * (x - 0.5) == 1], "the integral 0"),
         (LAPLACE, [neumann(0), integral() * Dx == 1], "not supported"),
         (LAPLACE, [neumann(0), integral() * abs(x - 0.3) == 1], "too rough"),
@@ -175,3 +178,41 @@ def test_strong_flows_with_every_kind_of_side(op):
     u = exp(sin(pi * x) / 2 + y)
     bc = [periodic(x), neumann(bottom=Dy(u)), robin(top=(2, 1, 2 * u + Dy(u)))]
     check(Elliptic(op, bc).solve(op(u)), u, 1e-10)
+
+
+WALLS = neumann(bottom=0, top=0)
+OUTWARD, ROUND = x * Dx + y * Dy, y * Dx - x * Dy
+
+
+@pytest.mark.parametrize(
+    ("op", "bc", "f", "tol"),
+    [
+        (LAPLACE - 100 * x * Dx, [dirichlet(1, 1), WALLS], -1e-13, None),
+        (LAPLACE - 1000 * Dx, [neumann(left=0), dirichlet(right=1), WALLS], -1e-10, None),
+        (LAPLACE - 1e4 * OUTWARD, dirichlet(1), -1, 1e-3),
+        (LAPLACE - 1e5 * OUTWARD, dirichlet(1), -1e-5, None),
+        (LAPLACE + Dz**2 - 300 * (OUTWARD + z * Dz), dirichlet(1), -1e-12, None),
+        (LAPLACE + 1000 * ROUND - 100 * OUTWARD, dirichlet(1), -1e-13, None),
+        (
+            LAPLACE + 1000 * x * (0.25 - x**2) * 4 * Dx,
+            [neumann(0), integral() == 4],
+            1e-13 * x,
+            0.1,
+        ),
+    ],
+)
+def test_a_flow_that_traps_is_refused_however_small_the_source(op, bc, f, tol):
+    with pytest.raises(IllPosedError, match="shut part of the box off"):
+        Elliptic(op, bc).solve(f, tol=tol)
+
+
+@pytest.mark.parametrize(("rate", "f", "tol"), [(60, 1e-15, None), (36, 1e-7, 1e-3)])
+def test_a_weak_trap_shows_in_the_error(rate, f, tol):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        w = Elliptic(LAPLACE - rate * x * Dx, [dirichlet(1, 1), WALLS]).solve(-f, tol=tol)
+    root = np.sqrt(rate / 2)
+    rise = (
+        quad(lambda s: np.exp((root * s) ** 2) * erf(root * s), 0, 1)[0] * np.pi**0.5 / (2 * root)
+    )
+    assert abs(w(0, 0) - 1 - f * rise) <= 10 * w.error < 0.1

@@ -45,6 +45,11 @@ def check(found, exact, tol=1e-10):
     [
         (MEMBRANE, {}, [2.0, 5, 5, 8, 10, 10]),
         (MEMBRANE, {"sigma": 50}, [50.0, 50, 50, 52, 52]),
+        (
+            Elliptic(MINUS_LAPLACE, dirichlet(0), [(0, 1000 * pi), (0, pi)]),
+            {},
+            1 + np.arange(1, 5) ** 2 / 1e6,
+        ),
         (MEMBRANE, {"mass": 2}, [1, 2.5]),
         (Elliptic(MINUS_LAPLACE, neumann(0), SQUARE), {}, [0.0, 1, 1, 2, 4, 4]),
         (Elliptic(MINUS_LAPLACE, periodic(), [(0, 2 * pi)] * 2), {"sigma": 25}, [25.0] * 12 + [26]),

@@ -105,6 +105,11 @@ def test_unknowns_of_other_orders_and_sizes(size):
     check(last[w], x / np.e, 1e-7)
 
 
+def test_a_running_integral_is_no_position():
+    sol = Evolution({u: u.diff(2), v: u}, dirichlet(0), UNIT).solve({u: sin(pi * x), v: 0}, [0.1])
+    check(sol[-1][v], -np.expm1(-0.1 * np.pi**2) / np.pi**2 * sin(pi * x))
+
+
 def test_a_front_into_an_unstable_state_does_not_blow_up():
     E = Evolution(u.diff(2) + u * (1 - u), neumann(0), (0, 150))
     last = E.solve(heaviside(5 - x), [50], tol=1e-6)[-1]
