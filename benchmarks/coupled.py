@@ -65,8 +65,8 @@ def run():
         rows.append(
             (
                 f"{count} {kind} coupled, beside `solve_bvp`",
-                f"{theirs / ours:.1f}x faster, {peak_memory(count, full, cubic):.2f} GB; they differ by "
-                f"{np.abs(u - v).max():.0e}",
+                f"{theirs / ours:.1f}x faster, {peak_memory(count, full, cubic):.2f} GB; "
+                f"they differ by {np.abs(u - v).max():.0e}",
                 "1x, aim 3x; 0.4 GB",
             )
         )
