@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
+from .._compiler.collocation import State
 from .._compiler.form import Form
 from .._errors import ConvergenceError, IllPosedError
 from .._fun.extended import Extended
@@ -24,6 +25,7 @@ _STEPS = 4.0 ** np.arange(1, 120)  # times the start of the tails: where a limit
 _MISSED = 100  # times its error: a residual that is not zero
 _LAG, _FALLING = 3, 0.99  # steps, and the ratio over them of a residual that tends to zero
 _CLEAR = 1e-10  # of a response's peak: any less may be its rounding
+_CORE_POINTS = 65  # at which a response is measured
 _WEAKENING = 0.05  # the least power of the reach with which a condition loses its hold
 
 
@@ -96,12 +98,15 @@ def hold_on_the_core(outlook: Outlook, side: int, outcome: Outcome) -> float:
     core = middles <= max(outlook.last.max(), middles.min())
     data = np.zeros((system.size, len(rows)))
     data[rows, np.arange(len(rows))] = 1 / np.abs(ar.to_double(solver.norms[rows]))
-    outputs = system.element.first_jet
-    units = ar.to_double(collocation.stretch[core][:, outputs])
-    sizes = np.array([system.element.sizes(solver.response(v))[:, outputs] for v in data.T])
+    outputs, responses = system.element.first_jet, [solver.response(v) for v in data.T]
+    sizes = np.array([system.element.sizes(v)[:, outputs] for v in responses])
     if not sizes[:, core].max() > _CLEAR * sizes.max():
         return 0.0
-    return float((sizes[:, core] * units).max(axis=(1, 2)).min())
+    # The same points for every cut, so that the measure does not move with the mesh.
+    rough = outcome.state.in_double().collocation
+    ends = [outlook.place(end, outlook.last[end]) for end in (0, 1)]
+    points = np.linspace(*np.clip(ends, *rough.mesh.edges[[0, -1]]), _CORE_POINTS)
+    return min(float(np.abs(State(rough, v).jets_at(points)[outputs]).max()) for v in responses)
 
 
 def require_hold(side: int, holds: Sequence[float], reaches: Sequence[float]) -> None:

@@ -123,7 +123,7 @@ def test_a_mode_keeps_its_power_at_an_end_away_from_zero():
             lambda: BVP(D**2, [bounded("left"), at(1) == 0], UNIT).solve(1),
             "x = 0, which is regular",
         ),
-        (lambda: bounded("top"), "'left', 'right'"),
+        (lambda: bounded("middle"), "'left', 'right'"),
         (lambda: BVP(LAPLACIAN, AXIS, UNIT).basis(8), "bounded"),
     ],
 )
