@@ -189,6 +189,13 @@ class State(NamedTuple):
         local = to_reference(points, edges[panels], edges[panels + 1])
         return jets_on_panels(series, panels, local, old.ar)
 
+    def inputs(self, points: Array | None = None) -> dict[Node, Any]:
+        """A program's inputs at these points, or at the nodes."""
+        collocation = self.collocation
+        if points is None:
+            return collocation.inputs(collocation.nodes, collocation.jets(self.unknowns)[1])
+        return collocation.inputs(points, self.jets_at(points))
+
     def moved(self, new: Collocation) -> State:
         """The same functions on another mesh, in the same or a higher precision."""
         old, edges = self.collocation, new.mesh.edges
@@ -248,14 +255,13 @@ class State(NamedTuple):
         collocation, unknowns = self.in_double()
         ar, series = collocation.ar, collocation.element.series(unknowns)
         points = np.append(collocation.nodes, collocation.mesh.edges[[0, -1]])
-        inputs = collocation.inputs(points, State(collocation, unknowns).jets_at(points))
+        inputs = State(collocation, unknowns).inputs(points)
         for remote in form.remotes:
             require_inside(remote, inputs, collocation.mesh.edges[[0, -1]])
             if remote.moves:  # its history may be a Fun
                 taken = inputs | dict.fromkeys(remote.taps, 0.0)
                 Program(as_laws(remote.body.residuals, True))(ar, taken)
-        integrands = [atom.args[0] for atom in form.integrals]
-        Program(as_laws(form.equations.residuals + integrands, True))(ar, inputs)
+        Program(as_laws(form.equations.residuals + form.integrands, True))(ar, inputs)
         values = measure_atoms(collocation, series)[0]
         for atom in values:
             if atom.op == "at":

@@ -32,15 +32,14 @@ def is_not_analytic(form: Form) -> bool:
     )
 
 
-def check_counts(form: Form) -> None:
-    """As `Form.check_counts`; but of a complex unknown, two real conditions count as one."""
+def fits_in_parts(form: Form) -> bool:
+    """Whether the number of conditions is right only if two real ones count as one."""
     miscounted = len(form.conditions.residuals) != form.needed
-    fits = (
+    return (
         miscounted
         and is_not_analytic(form)
         and len(_split(form.conditions.residuals)) == 2 * form.needed
     )
-    (in_parts(form) if fits else form).check_counts()
 
 
 def needs_parts(form: Form, guess: Mapping[str, Pieces]) -> bool:

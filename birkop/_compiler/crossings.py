@@ -72,7 +72,7 @@ class Crossings:
 
 
 def _evaluate(program: Program, state: State, points: Array, jets: Array | None = None) -> Array:
-    inputs = state.collocation.inputs(points, state.jets_at(points) if jets is None else jets)
+    inputs = state.inputs(points) if jets is None else state.collocation.inputs(points, jets)
     return stack(program(DOUBLE, inputs), points.shape, DOUBLE)
 
 
@@ -97,7 +97,7 @@ def find_crossings(form: Form, state: State) -> Crossings:
     every = np.sort(np.concatenate([points[:0], *(zeros for _, zeros, _ in known.values())]))
     every = every[np.diff(every, prepend=-np.inf) > _SAME * np.ptp(state.collocation.mesh.edges)]
     owners: list[Owner | None] = [None] * len(every)
-    switches, trees = {}, form.local + [atom.args[0] for atom in form.integrals]
+    switches, trees = {}, form.local + form.integrands
     for switch, (segments, zeros, meets) in known.items():
         places, displaced = (
             np.searchsorted(every, zeros, "right") - 1,
@@ -156,8 +156,7 @@ def bend_shifts(form: Form, crossings: Crossings, state: State) -> Array:
         if own:
             program = Program(freeze([form.free_switches[switch]], patterns))
             points = (crossings.points[own] - steps[own] * np.array([[1], [2]])).ravel()
-            inputs = state.collocation.inputs(points, state.jets_at(points))
-            near, far = stack(program(ar, inputs), points.shape, ar).reshape(2, -1)
+            near, far = stack(program(ar, state.inputs(points)), points.shape, ar).reshape(2, -1)
             marks = levels(switch, ar)[[crossings.owners[i].level for i in own]]  # type: ignore[union-attr]
             shifts[own] = ar.function("real")(((marks - near) / (near - far) - 1) * steps[own])
     return shifts
@@ -186,7 +185,7 @@ def is_seamless(form: Form, state: State, crossings: Crossings) -> bool:
         switch.op in ("delta", "source") and own for switch, (_, own) in crossings.switches.items()
     ):
         return False
-    trees = form.local + [atom.args[0] for atom in form.integrals]
+    trees = form.local + form.integrands
     trees = [expand(tree) for tree in freeze(trees + differentiated(trees), crossings.patterns())]
     jets, program = state.jets_at(points), Program(trees)
     left, right = (

@@ -10,6 +10,7 @@ from .._symbolic import nodes as n
 from .._symbolic.calculus import rewrite
 from .._symbolic.nodes import Node
 from .._symbolic.tables import Law
+from .counts import check_counts
 from .form import Form
 
 
@@ -30,7 +31,7 @@ def with_fluxes(form: Form) -> tuple[Form, dict[str, Node]]:
     stated += [n.sub(flux, n.jet(name)) for name, flux in fluxes.items()]
     try:
         restated = Form(stated, form.conditions.residuals, form.domain)
-        restated.check_counts()
+        check_counts(restated)
     except ProblemError:  # other terms hold the highest derivative too, so the orders do not add up
         return form, {}
     return restated, fluxes

@@ -17,7 +17,7 @@ from .._fun.arguments import clip_to_domain
 from .._fun.pieces import merge_edges
 from .._symbolic import nodes as n
 from .._symbolic.boundary import bounded
-from .._symbolic.calculus import collect, expand, gradients, require_variables, rewrite, substitute
+from .._symbolic.calculus import expand, gradients, require_variables, rewrite, substitute
 from .._symbolic.callables import CallableSource
 from .._symbolic.deltas import hides_delta
 from .._symbolic.domain import domain_edges, is_infinite
@@ -26,15 +26,13 @@ from .._symbolic.linearise import Linearisation, linearise_conditions
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, check_digits, point_value, stack
 from .._symbolic.remote_terms import unknowns_in
-from .._symbolic.switches import differentiated, find_switches
+from .._symbolic.switches import find_switches
 from .._symbolic.tables import as_laws
 from .hoisting import Hoisting, is_added
 from .joins import Joins, compile_joins
 from .remote import Remote, first_kind
 from .residuals import bounded_sides, flatten, read_conditions, read_histories
-
-_STAIRCASES = {"floor", "ceil", "ceiling", "trunc", "rint", "frac", "Mod", "fmod", "remainder"}
-_STAIRCASES |= {"floor_divide", "copysign", "signbit"}
+from .tabulation import tabulate
 
 
 class Form:
@@ -100,8 +98,7 @@ class Form:
         self.remotes = [Remote(tree, domain[0]) for tree in self.stated if tree.op == "remote"]
         self.bc, self.domain, self.least_order = bc, domain, least_order
         self.bounded = bounded_sides(bc)
-        _refuse_staircases(self.local)
-        self.equations, self.orders, found = _tabulate(self.local, least_order)
+        self.equations, self.orders, found = tabulate(self.local, least_order)
         self.orders = {
             name: self.orders[name] for name in names if name in self.orders
         } | self.orders
@@ -284,34 +281,6 @@ class Form:
                 "solve it for one value, put a number or a Constant in its place"
             )
 
-    def check_counts(self) -> None:
-        """Raise ProblemError unless there are as many equations and conditions as needed."""
-        orders, added = self.own_orders, len(self.numbers) - len(self.own_numbers)
-        given, needed = len(self.conditions.residuals) - added, self.needed - added
-        if len(self.stated) != len(self.orders):
-            raise ProblemError(
-                f"there must be one equation for each unknown function ({', '.join(orders)}): "
-                f"expected {len(orders)}, got {len(self.stated) - len(self.remotes)}"
-            )
-        self.matched  # noqa: B018 (equations that cannot be matched are refused now)
-        if given > needed or given < needed and not self.bounded:
-            parts = [f"{p} for {name} (order {p})" for name, p in orders.items()]
-            numbers = [name for name in self.own_numbers if name not in self.eigenvalues]
-            parts += [f"1 for the constant {name}" for name in numbers]
-            subject = "this system" if len(parts) > 1 else f"an order-{needed} equation"
-            raise ProblemError(
-                f"{subject} needs {needed} condition{'s' * (needed != 1)}, got {given}"
-                + (f". It takes {', '.join(parts)}" if len(parts) > 1 else "")
-                + (
-                    "; add to bc (a singular or infinite end takes one too, such as bounded())"
-                    if given < needed
-                    else "; a history gives the initial values too, so to start from another write "
-                    "history(piecewise((0, x < 0), (1, True)))"
-                    if read_histories(self.bc)
-                    else "; remove some from bc, and state any interface with jump(c)"
-                )
-            )
-
     @cached_property
     def matched(self) -> dict[Node, int]:
         """For each unknown's highest derivative, an equation of its own that holds it."""
@@ -376,7 +345,7 @@ class Form:
         edges = domain_edges(self.domain, ar)
         check_digits(self.stated + self.conditions.residuals + self.interfaces, ar)
         if self.joins is not None:
-            refuse_at_ends(self.local + [atom.args[0] for atom in self.integrals], edges, ar)
+            refuse_at_ends(self.local + self.integrands, edges, ar)
             edges = merge_edges(edges, ar.array([self.points(ar)[p] for p in self._interior]), ar)
         if not self.differentiates_callables:
             return self, edges
@@ -415,6 +384,10 @@ class Form:
     def integrals(self) -> list[Node]:
         return [atom for atom in self.atoms if atom.op == "integral"]
 
+    @property
+    def integrands(self) -> list[Node]:
+        return [atom.args[0] for atom in self.integrals]
+
     @cached_property
     def joins(self) -> Joins | None:
         """What holds at the breaks; None if that is plain continuity, with nothing to check."""
@@ -433,7 +406,7 @@ class Form:
     @cached_property
     def data(self) -> list[Node]:
         """The known functions of x that a mesh has to resolve."""
-        trees = self.equations.residuals + [expand(atom.args[0]) for atom in self.integrals]
+        trees = self.equations.residuals + [expand(tree) for tree in self.integrands]
         if all(tree.degree <= n.LOW_DEGREE for tree in trees):
             return []
         if self.linear:  # the coefficients are fewer than the terms
@@ -447,23 +420,12 @@ class Form:
     @cached_property
     def free_switches(self) -> dict[Node, Node]:
         """Those whose place depends on the unknowns, each with its argument."""
-        return find_switches(self.local + [atom.args[0] for atom in self.integrals])
+        return find_switches(self.local + self.integrands)
 
     @property
     def switches(self) -> list[Node]:
         """Known functions whose breaks matter, even if differentiating left no trace of them."""
         return [step for join in self.joins.every for step in join.steps] if self.joins else []
-
-
-def _refuse_staircases(stated: list[Node]) -> None:
-    """The delta in the derivative of such a function would have no place to stand."""
-    trees = [tree for tree in stated if tree.flags & n.BENT and tree.flags & n.SOURCE]
-    for node in n.postorder(differentiated(trees)) if trees else ():
-        if node.op == "source" and node.flags & n.UNKNOWN and node.value.name in _STAIRCASES:
-            raise ProblemError(
-                f"the derivative of {node.value.name} of an unknown is not supported; write its "
-                "steps with heaviside or piecewise"
-            )
 
 
 def not_solvable_for_highest() -> ProblemError:
@@ -472,34 +434,3 @@ def not_solvable_for_highest() -> ProblemError:
         "supported; differentiate the equations of lower order, and add their original forms at "
         "one point to bc"
     )
-
-
-def _tabulate(
-    stated: list[Node], least_order: int
-) -> tuple[Linearisation, dict[str, int], dict[Node, None]]:
-    """Linearise the equations, and find their unknown functions, with orders, and numbers."""
-    residuals = [expand(node) for node in stated]
-    table = [
-        {leaf: merged for leaf, slope in row.items() if (merged := collect(slope)) is not n.ZERO}
-        for row in gradients(residuals)
-    ]
-    leaves = [v for v in n.postorder(residuals, lambda node: node.flags & n.UNKNOWN) if not v.args]
-    jets = [leaf for leaf in leaves if leaf.op == "jet"]
-    if any(leaf.order != leaf.value[1][0] for leaf in jets):
-        raise ProblemError("Dy and Dz belong to boxes: use Elliptic, or D on an interval")
-    orders = {leaf.value[0]: least_order for leaf in jets}
-    for leaf in jets:
-        if any(leaf in row for row in table):
-            orders[leaf.value[0]] = max(orders[leaf.value[0]], leaf.order)
-    if not any(table):
-        raise ProblemError(
-            "an equation or a mass does not depend on its unknown: every term cancels, or acts at "
-            "a point. Add a term that acts all over the domain, even a tiny one"
-        )
-    cancelled = {leaf: n.ZERO for leaf in jets if leaf.order > orders[leaf.value[0]]}
-    if cancelled:
-        residuals = [substitute(residual, cancelled) for residual in residuals]
-    if any(node.flags & n.CONSTANT and node.flags & n.DIFF for node in stated):
-        leaves += n.postorder(stated)  # the weight of a delta is in no residual
-    numbers = dict.fromkeys(leaf for leaf in leaves if leaf.op == "const")
-    return Linearisation(residuals, table), orders, numbers

@@ -55,7 +55,7 @@ def read_guess(guess: Any, form: Form) -> dict[str, Any]:
         if n.is_constant(node):
             span = np.array([-1.0, 1.0]) + origin(ends, DOUBLE) if infinite else ends
             result[name] = _fitted(
-                Pieces(span, np.array([[constant_value(node, DOUBLE)]]), DOUBLE), ends
+                Pieces.constant(span, constant_value(node, DOUBLE), DOUBLE), ends
             )
         elif infinite:
             result[name] = _with_tails(node, ends)

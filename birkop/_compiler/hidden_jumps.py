@@ -25,7 +25,7 @@ def require_no_hidden_jump(state: State) -> None:
     form = state.collocation.form
     if form.linear:
         return
-    trees = differentiated(form.local + [atom.args[0] for atom in form.integrals])
+    trees = differentiated(form.local + form.integrands)
     trees = [expand(tree) for tree in trees if tree.flags & n.UNKNOWN]
     state = state.in_double() if trees else state
     for tree in trees:
@@ -38,7 +38,7 @@ def require_no_hidden_jump(state: State) -> None:
 
 
 def _at(trees: list[Node], state: State, points: Array) -> Array:
-    inputs = state.collocation.inputs(points.ravel(), state.jets_at(points.ravel()))
+    inputs = state.inputs(points.ravel())
     return stack(Program(trees)(DOUBLE, inputs), (points.size,), DOUBLE).reshape(-1, *points.shape)
 
 

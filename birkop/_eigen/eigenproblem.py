@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._compiler.counts import check_counts
 from .._compiler.form import Form
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, ProblemError, warn
 from .._limits import MAX_EIGENVALUES, whole_number
@@ -96,7 +97,7 @@ def _read_problem(form: Form) -> Problem:
     problem = Problem(form, symbol)
     if not problem.generic.linear:
         raise ProblemError("eigs needs a linear problem; otherwise use a System with a Constant")
-    problem.generic.check_counts()
+    check_counts(problem.generic)
     problem.joins_degree, problem.slopes  # noqa: B018 (what is no polynomial is refused now)
     return problem
 

@@ -105,7 +105,8 @@ def hold_on_the_core(outlook: Outlook, side: int, outcome: Outcome) -> float:
     # The same points for every cut, so that the measure does not move with the mesh.
     rough = outcome.state.in_double().collocation
     ends = [outlook.place(end, outlook.last[end]) for end in (0, 1)]
-    points = np.linspace(*np.clip(ends, *rough.mesh.edges[[0, -1]]), _CORE_POINTS)
+    low, high = np.clip(ends, *rough.mesh.edges[[0, -1]])
+    points = np.linspace(low, high, _CORE_POINTS)
     return min(float(np.abs(State(rough, v).jets_at(points)[outputs]).max()) for v in responses)
 
 

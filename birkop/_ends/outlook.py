@@ -56,7 +56,7 @@ class Outlook:
         self.sides = [side for side in (0, 1) if form.domain[-side] in n.INFINITE]
         points = np.array([*edges, *form.points(DOUBLE).values(), *hints])
         own = np.abs(points[np.isfinite(points)] - self.centre)
-        trees = [*form.stated, *more] + [atom.args[0] for atom in form.integrals]
+        trees = [*form.stated, *more] + form.integrands
         self.known, self.last, self.farthest = np.zeros((3, 2))
         spread = _with_deltas_spread(form, self.centre)
         self._rates: dict[int, tuple[Array, Array]] = {}

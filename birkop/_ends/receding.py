@@ -194,7 +194,7 @@ class Ladder:
                     profiles, np.append(ends, cut_domain(self.outlook, reaches, {}).seams)
                 )
         for name, number in zip(self.form.numbers, DOUBLE.array(old.answer.numbers)):
-            guess[name] = Pieces(ends, np.array([[number]]), DOUBLE)
+            guess[name] = Pieces.constant(ends, number, DOUBLE)
         return self._solve(reaches, weights, {} if self.form.linear else guess, options)
 
     def _settle(self, old: _Stage, options: driver.Options, factor: float) -> Found:

@@ -22,6 +22,10 @@ class Pieces:
     def __init__(self, edges: Array, coef: Array, ar: Arithmetic) -> None:
         self.edges, self.coef, self.ar = edges, coef, ar
 
+    @classmethod
+    def constant(cls, ends: Array, value: Scalar, ar: Arithmetic) -> Pieces:
+        return cls(ends, np.array([[value]]), ar)
+
     def __len__(self) -> int:
         return len(self.coef)
 

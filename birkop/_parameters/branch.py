@@ -242,7 +242,7 @@ def follow(
             raise refusal("a complex solution", "write a System for the two real parts")
         curve, edges = route.curve, next(iter(known.values())).edges
         current = fitting(curve.form, curve.base(low), curve.resolution, known)
-        known[curve.form.numbers[-1]] = Pieces(edges[[0, -1]], np.array([[low]]), DOUBLE)
+        known[curve.form.numbers[-1]] = Pieces.constant(edges[[0, -1]], low, DOUBLE)
         try:
             stop = start_of(route, next(starting_states(current, known)))
         except Stalled as stalled:

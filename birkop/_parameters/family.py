@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._compiler.complex_parts import check_counts
+from .._compiler.counts import check_counts
 from .._compiler.form import Form
 from .._compiler.guess_option import read_guess
 from .._ends import solving

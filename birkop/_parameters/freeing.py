@@ -37,7 +37,7 @@ def refusal(what: str, remedy: str) -> ProblemError:
 
 def _moves_features(form: Form) -> bool:
     """Whether an unknown number is inside a function of x, rather than just a factor of one."""
-    for node in n.postorder(form.stated + [atom.args[0] for atom in form.integrals]):
+    for node in n.postorder(form.stated + form.integrands):
         if node.degree > n.LOW_DEGREE and not node.flags & n.FIELD and node.op not in _LINEAR:
             inside = node.args[1:] if node.op == "div" else node.args
             if any(arg.flags & n.CONSTANT for arg in inside):

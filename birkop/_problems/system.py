@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .._arithmetic import DOUBLE, Array
-from .._compiler.complex_parts import check_counts
+from .._compiler.counts import check_counts
 from .._compiler.form import Form
 from .._compiler.guess_option import Guesses, read_guess
 from .._compiler.residuals import flatten, read_equation

@@ -35,7 +35,7 @@ def solved(form: Form, guess: Mapping[str, Pieces]) -> list[Pieces]:
         raise ProofError(f"no isolated solution was found from the candidate: {cause}") from error
     functions = [fun._pieces for fun in answer.functions]
     ends = functions[0].edges[[0, -1]]
-    return functions + [Pieces(ends, np.array([[value]]), DOUBLE) for value in answer.numbers]
+    return functions + [Pieces.constant(ends, value, DOUBLE) for value in answer.numbers]
 
 
 class Sketch:

@@ -21,8 +21,7 @@ _DISPLACEMENT = 10  # times the error: as far as the solution may be
 def _variations(outcome: Outcome) -> Array:
     """The range of each unknown, over epsilon. A number has none."""
     collocation, element = outcome.state.collocation, outcome.solver.shadow.element
-    values = collocation.ar.to_double(outcome.state.unknowns) @ element.output_table
-    values = values.reshape(len(values), -1, element.size)
+    values = element.outputs(collocation.ar.to_double(outcome.state.unknowns))
     return np.abs(values - values[:1, :, :1]).max(axis=(0, 2)) / float(collocation.ar.eps + 1e-300)
 
 
@@ -45,8 +44,7 @@ def is_linear_within_error(outcome: Outcome, residual: Array) -> bool:
     ar, element = collocation.ar, system.element
 
     def peaks(change: Array) -> Array:
-        values = np.abs(change @ element.output_table).reshape(len(change), -1, element.size)
-        return values.max(axis=(0, 2)) / (errors * _DISPLACEMENT + 1e-300)
+        return element.peaks(change) / (errors * _DISPLACEMENT + 1e-300)
 
     weights = system.spread(element.sizes(ar.to_double(unknowns)))
     change = solver.response(weights * (1 + random_signs(system.size) / 2))

@@ -33,13 +33,11 @@ _FINEST = 1e-15  # the relative tail that Newton's method aims at
 
 def outputs(collocation: Collocation, unknowns: Array) -> Array:
     """Shape (functions and numbers, nodes)."""
-    values = unknowns @ collocation.element.output_table
-    by_panel = values.reshape(len(values), -1, collocation.element.size)
-    return by_panel.transpose(1, 0, 2).reshape(by_panel.shape[1], -1)
+    return np.concatenate(collocation.element.outputs(unknowns), axis=1)
 
 
 def peaks(collocation: Collocation, unknowns: Array) -> Array:
-    return np.abs(outputs(collocation, unknowns)).max(axis=1)
+    return collocation.element.peaks(unknowns)
 
 
 class Pin(NamedTuple):

@@ -16,8 +16,7 @@ def audit(outcome: Outcome) -> Outcome:
     """The same object if its estimate covers the misfit; else one whose estimate does."""
     state, solver, estimate = outcome.state, outcome.solver, outcome.estimate
     collocation, system = state.collocation, solver.shadow
-    element, outputs = system.element, system.element.first_jet
-    found = misfit(state)
+    element, found = system.element, misfit(state)
     norms = collocation.ar.to_double(solver.norms)
     rows = np.zeros(system.size, found.equations.dtype)
     conditions, equations, joins = system.split(rows)
@@ -27,18 +26,14 @@ def audit(outcome: Outcome) -> Outcome:
     if found.joins is not None:
         joins[...] = found.joins
     response = solver.response(rows / norms)
-    errors = np.abs(response @ element.output_table).reshape(system.panels, -1, element.size)
+    errors = np.abs(element.outputs(response))
     covered = errors.max(axis=(0, 2)) <= estimate.rounding + estimate.truncation
     if covered[outcome.judged].all():
         return outcome
 
     # Each panel's share, from the influence of every row on the worst point.
     unexplained = np.flatnonzero(~covered)
-    functionals = np.zeros((system.panels, element.width, len(unexplained)))
-    for column, i in enumerate(unexplained):
-        panel, node = divmod(int(errors[:, i].argmax()), element.size)
-        own = element.tables[outputs[i]]
-        functionals[panel, own.unknowns, column] = own.values[node]
+    functionals = element.at_peaks([errors[:, i] for i in unexplained], unexplained.tolist())
     truncation, blame = estimate.truncation.copy(), np.zeros_like(estimate.blame)
     for i, influence in zip(unexplained, solver.influence(functionals).T):
         of_conditions, of_equations, of_joins = system.split(influence / norms)

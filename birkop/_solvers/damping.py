@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,27 +41,21 @@ class Norm:
 
     def __init__(self, state: State, step: Array, solver: DirectSolver) -> None:
         element, unknowns = state.collocation.element, state.unknowns
-        self.table = element.output_table
-        self.shape = (-1, len(element.first_jet), element.size)
-        self.scales = self._peaks(unknowns)
+        self.element, self.scales = element, element.peaks(unknowns)
         if len(self.scales) > 1:  # an unknown that is zero but for rounding must not dominate
             weights = solver.scaled.spread(element.sizes(unknowns))
-            noise = solver.response(weights * random_signs(len(weights)))
-            noise = self._peaks(noise)
+            noise = element.peaks(solver.response(weights * random_signs(len(weights))))
             floor = np.clip(self.scales.max(), _LEAST_FLOOR * noise, _NOISE_FLOOR * noise)
             self.scales = np.maximum(self.scales, floor)
-        self.reach = self._peaks(step)
+        self.reach = element.peaks(step)
         scales = np.maximum(self.scales, 0.1 * self.reach)
         # An unknown that is still zero may be woken by the next step, and has no size to go by.
         self.scales = (scales if scales.all() else np.where(scales, scales, scales.max())) + 1e-300
         self.step = self(step)
 
-    def _peaks(self, unknowns: Array) -> Array:
-        return np.abs(unknowns @ self.table).reshape(self.shape).max(axis=(0, 2))
-
     def __call__(self, unknowns: Array) -> float:
-        values = ((unknowns @ self.table).reshape(self.shape) / self.scales[:, None]).ravel()
-        return float(np.sqrt(np.vdot(values, values).real / len(values)))
+        values = (self.element.outputs(unknowns) / self.scales[:, None]).ravel()
+        return math.sqrt(np.vdot(values, values).real / len(values))
 
 
 def damp(

@@ -67,16 +67,14 @@ def _is_nearly_free(state: State) -> bool:
 
 
 def _reaches_a_root(state: State) -> bool:
-    collocation = state.collocation
     bases = [
         node.args[0]
-        for node in n.postorder(collocation.form.equations.residuals)
+        for node in n.postorder(state.collocation.form.equations.residuals)
         if node.args
         and node.args[0].flags & n.FIELD
         and (node.value == "sqrt" or node.op == "pow" and _is_fraction(node.args[1]))
     ]
-    inputs = collocation.inputs(collocation.nodes, collocation.jets(state.unknowns)[1])
-    values = [base.real for base in Program(bases)(DOUBLE, inputs)]
+    values = [base.real for base in Program(bases)(DOUBLE, state.inputs())]
     return any(not base.min() > _NEAR_ZERO * base.max() for base in values)
 
 

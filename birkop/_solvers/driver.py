@@ -77,7 +77,7 @@ def collocate(form: Form, n: int, points: Any, ar: Arithmetic) -> Collocation:
     form.refuse_eigenvalues()
     form, edges = form.prepared(ar)
     if form.joins is not None:  # a delta between the nodes would have no effect at all
-        trees = form.local + [atom.args[0] for atom in form.integrals]
+        trees = form.local + form.integrands
         edges = merge_edges(edges, delta_places(trees, edges, ar), ar)
     if form.remotes:
         require_known_ranges(form, ar.to_double(edges))
@@ -229,7 +229,7 @@ def measured(
     def reference() -> Outcome | None:
         guess: Guess = {}
         if not form.linear:
-            constants = [Pieces(functions[0].edges[[0, -1]], np.array([[c]]), ar) for c in numbers]
+            constants = [Pieces.constant(functions[0].edges[[0, -1]], c, ar) for c in numbers]
             given = (pieces.converted(ar.shadow) for pieces in functions + constants)
             guess = dict(zip([*form.orders, *form.numbers], given))
         try:

@@ -97,17 +97,8 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
 
     # The worst case there, from the influence of every row.
     outputs = element.first_jet
-    functionals = np.zeros((system.panels, element.width, len(responses) * len(outputs)))
-    peaks = (
-        np.abs(v @ element.output_table).reshape(system.panels, -1, element.size) for v in responses
-    )
-    for column, (values, jet) in enumerate(
-        (v[:, i], j) for v in peaks for i, j in enumerate(outputs)
-    ):
-        panel, node = divmod(int(values.argmax()), element.size)
-        own = element.tables[jet]
-        functionals[panel, own.unknowns, column] = own.values[node]
-    influence = solver.influence(functionals).T
+    peaks = [part for v in responses for part in np.abs(element.outputs(v)).transpose(1, 0, 2)]
+    influence = solver.influence(element.at_peaks(peaks, [*range(len(outputs))] * len(responses))).T
     rounding, unsolved, cancelled, truncation = np.zeros((4, len(outputs)))
     blame, costs = np.zeros((2, len(outputs), system.panels))
     for column, signed in enumerate(influence):
@@ -128,7 +119,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
             shares = (sensitivity * tails).sum(axis=1)
             truncation[i] = np.maximum(truncation[i], shares.sum() + tails[:, outputs[i]].max())
             blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
-    values = np.abs(unknowns @ element.output_table).reshape(system.panels, -1, element.size)
+    values = np.abs(element.outputs(unknowns))
     scale = values.max(axis=(0, 2))
     costly = np.maximum(_COSTLY * scale, _COSTLY_SHARE * rounding) < costs.T
     steep = _growth(values, costly)

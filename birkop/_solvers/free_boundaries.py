@@ -121,11 +121,8 @@ def _roughly(form: Form, first: State, guess: Guess, solve: Solve) -> State:
         return solve(form, DOUBLE, _ROUGHLY, guess).state
     # The restated problem has lower orders, and so a poorer default guess of its own.
     start, ends = as_guess(first), first.collocation.mesh.edges[[0, -1]]
-    inputs = first.collocation.inputs(
-        first.collocation.nodes, first.collocation.jets(first.unknowns)[1]
-    )
-    for name, values in zip(fluxes, Program(list(fluxes.values()))(DOUBLE, inputs)):
-        start[name] = Pieces(ends, np.full((1, 1), np.mean(values)), DOUBLE)
+    for name, values in zip(fluxes, Program(list(fluxes.values()))(DOUBLE, first.inputs())):
+        start[name] = Pieces.constant(ends, np.mean(values), DOUBLE)
     found = solve(restated, DOUBLE, _ROUGHLY, start).state
     functions = as_guess(found)
     collocation = first.collocation.on(found.collocation.mesh, found.collocation.element.size)
@@ -202,7 +199,7 @@ def _move(
         except ProblemError as refused:
             raise Stalled(str(refused), state) from None
         guess = {name: guess[name] for name in [*form.orders, *form.numbers]}
-        ones = {name: Pieces(ends, np.ones((1, 1)), DOUBLE) for name in frozen.numbers}
+        ones = {name: Pieces.constant(ends, 1.0, DOUBLE) for name in frozen.numbers}
         outcome = _solve_frozen(frozen, ar, tol, ones | guess, solve)
         shifts, own = bend_shifts(form, crossings, outcome.state), len(form.numbers)
         errors = ar.array(units) * near_enough

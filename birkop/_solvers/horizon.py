@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arithmetic import Array
+from .._arithmetic import Arithmetic, Array
 from .._limits import HALF_THE_DIGITS, NO_DIGIT
 from .estimate import random_signs
 from .outcome import Outcome
+
+
+def more_digits(ar: Arithmetic) -> str:
+    return f"a higher dps than {ar.dps}" if ar.dps else "dps=30"
 
 
 def growth_of_errors(outcome: Outcome) -> str:
@@ -19,7 +23,7 @@ def growth_of_errors(outcome: Outcome) -> str:
     outward = np.argsort(np.abs(points - start))
 
     def so_far(unknowns: Array) -> Array:
-        values = np.abs(unknowns @ element.output_table).reshape(system.panels, -1, element.size)
+        values = np.abs(element.outputs(unknowns))
         return np.fmax.accumulate((values / outcome.scales[:, None]).max(axis=1).ravel()[outward])
 
     # A typical error gives the shape, and the estimate the size. What lies beyond a point may be
@@ -32,9 +36,9 @@ def growth_of_errors(outcome: Outcome) -> str:
     def reach(level: float) -> float:
         return float(points[outward[min(int(np.searchsorted(errors, level)), len(points) - 1)]])
 
-    harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30"
     lost = f", and none past x = {reach(NO_DIGIT):.4g}" if errors[-1] >= NO_DIGIT else ""
     return (
         "rounding errors grow along the solution of this initial-value problem, which has 8 digits "
-        f"up to x = {reach(HALF_THE_DIGITS):.4g}{lost}. Shorten the domain, or try {harder}"
+        f"up to x = {reach(HALF_THE_DIGITS):.4g}{lost}. Shorten the domain, or try "
+        + more_digits(ar)
     )

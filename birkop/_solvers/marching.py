@@ -107,9 +107,7 @@ class March:
                 self.pasts[ar].add(state)
             else:
                 self.pasts[ar] = Past(state)
-        collocation = rough.collocation
-        inputs = collocation.inputs(collocation.nodes, collocation.jets(rough.unknowns)[1])
-        return not looks_ahead(collocation.form, inputs, collocation.mesh.edges)
+        return not looks_ahead(rough.collocation.form, rough.inputs(), rough.collocation.mesh.edges)
 
     def _limps(self) -> bool:
         """Whether the last tries have made next to no way, as along a switch or in noise."""

@@ -72,7 +72,7 @@ def with_terms_held(state: State) -> State:
 def as_guess(state: State) -> Guess:
     state = state.in_double()
     form, ends = state.collocation.form, state.collocation.mesh.edges[[0, -1]]
-    constants = [Pieces(ends, np.array([[number]]), DOUBLE) for number in state.numbers()]
+    constants = [Pieces.constant(ends, number, DOUBLE) for number in state.numbers()]
     return dict(zip([*form.orders, *form.numbers], state.functions(chop=True) + constants))
 
 

@@ -11,7 +11,7 @@ from .._arithmetic import Arithmetic, Scalar
 from .._compiler.leading import starts_regularly
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, warn
 from .._limits import HALF_THE_DIGITS, NO_DIGIT
-from .horizon import growth_of_errors
+from .horizon import growth_of_errors, more_digits
 from .outcome import Outcome
 
 # With more relative rounding error than this, noise fills the tails, and passes for truncation.
@@ -39,12 +39,11 @@ def brief(number: Any) -> str:
 
 
 def ill_posed(ar: Arithmetic, detail: str = "") -> IllPosedError:
-    harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30 or more"
     return IllPosedError(
         "this problem has no solution or many, or is so close to it that no digit can be trusted"
         f"{detail}. Check that the conditions are independent and fix the solution, and that it "
         "has no resonance or pole. Where they leave a constant free, add one such as at(a) == 0. "
-        f"If it is only ill conditioned, try {harder}"
+        f"If it is only ill conditioned, try {more_digits(ar)}"
     )
 
 
@@ -77,11 +76,10 @@ def assess(outcome: Outcome, tol: Any) -> Verdict:
             "move a singular point to x = 0, where numbers are densest; or smooth the data"
         )
     else:
-        harder = f"a higher dps than {ar.dps}" if ar.dps else "dps=30"
         cause = f"the problem amplifies rounding errors {brief(rounding / ar.eps)} times"
         if cancels:
             cause = "terms in an equation or a condition cancel, as in exp(u) - 1 for a tiny u"
-        cause += f". Try {harder}"
+        cause += f". Try {more_digits(ar)}"
         if initial and not cancels and rounding > HALF_THE_DIGITS:
             cause = growth_of_errors(outcome)
     if total >= (_NO_DIGIT_UNRESOLVED if unresolved else NO_DIGIT):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -166,6 +167,23 @@ class Element:
             flat = unknowns @ self.value_table.reshape(-1, self.width).T
             return flat.reshape(-1, self.size, self.jets).transpose(0, 2, 1)
         return self._evaluate(unknowns, series, ar or self.ar)
+
+    def outputs(self, unknowns: Array) -> Array:
+        """Shape (P, outputs, m): each unknown function and number at the nodes."""
+        return (unknowns @ self.output_table).reshape(len(unknowns), -1, self.size)
+
+    def peaks(self, unknowns: Array) -> Array:
+        """The largest magnitude of each of those."""
+        return np.abs(self.outputs(unknowns)).max(axis=(0, 2))
+
+    def at_peaks(self, outputs: Sequence[Array], which: Sequence[int]) -> Array:
+        """Shape (P, W, k): the functionals that take output `which[j]` where `outputs[j]` peaks."""
+        functionals = np.zeros((len(outputs[0]), self.width, len(which)))
+        for column, (values, i) in enumerate(zip(outputs, which)):
+            panel, node = divmod(int(values.argmax()), self.size)
+            own = self.tables[self.first_jet[i]]
+            functionals[panel, own.unknowns, column] = own.values[node]
+        return functionals
 
     def sizes(self, unknowns: Array) -> Array:
         """Shape (P, K): the sum of the magnitudes that each jet is computed from."""
