@@ -30,6 +30,8 @@ MAX_BOX_UNKNOWNS = 256**3  # 134 MB for each array of values
 # true error may be ten times the estimate, so an estimate of a tenth leaves no digit.
 HALF_THE_DIGITS = 1e-8
 NO_DIGIT = 0.1
+# An estimate from a series that is not converging cannot be held to a factor of ten.
+NO_DIGIT_UNRESOLVED = NO_DIGIT / 10
 
 
 def whole_number(value: Any, name: str, least: int, most: int | None = None, why: str = "") -> int:

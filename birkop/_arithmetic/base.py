@@ -121,3 +121,8 @@ class Arithmetic(ABC):
         `blocks[i]` (on group i) and `links[i]` (on groups i and i + 1), then `bottom` (on the
         last group). Raises SingularMatrix.
         """
+
+
+def folded(numerators: Array, denominator: int) -> Array:
+    """The k from 0 to `denominator` whose cos(pi k / denominator) is that of each numerator."""
+    return abs((numerators + denominator) % (2 * denominator) - denominator)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from .base import COSINES_PER_POINT, Arithmetic, Array, Factors, LinearMap, Scalar
+from .base import COSINES_PER_POINT, Arithmetic, Array, Factors, LinearMap, Scalar, folded
 from .condensed import CondensedLU, Resonant
 from .lapack import BandedLU, DenseLU
 
@@ -133,8 +133,7 @@ class Double(Arithmetic):
         return np.log2(np.maximum(np.abs(values), 5e-324))
 
     def cospi(self, numerators: Array, denominator: int) -> Array:
-        folded = np.abs((numerators + denominator) % (2 * denominator) - denominator)
-        return _cosine_table(denominator)[folded]
+        return _cosine_table(denominator)[folded(numerators, denominator)]
 
     def cosine_map(self, numerators: Array, denominator: int, count: int) -> LinearMap:
         if len(numerators) * count > _LARGEST_COSINE_MATRIX and count <= 2 * denominator:

@@ -7,16 +7,17 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import mpmath
 import numpy as np
 from mpmath import libmp
 
+from .._cached import cached_property
 from .._progress import watch_for_interrupts
 from . import fixed_point
-from .base import Arithmetic, Array, Factors, LinearMap, Scalar
+from .base import Arithmetic, Array, Factors, LinearMap, Scalar, folded
 from .chirp import ChirpCosines
 from .decimals import as_typed
 from .double import DOUBLE, Double
@@ -137,8 +138,9 @@ class Multi(Arithmetic):
         if not base and exponent.real < 0:
             return self.context.inf
         if abs(exponent) > _HUGE_POWER and base.real > 0:  # any such number is whole
-            with self.context.extraprec(int(self.context.mag(exponent))):
-                return self.context.exp(self.context.log(base) * exponent)
+            wide = multi(self.dps, self.extra + 8 * (int(self.context.mag(exponent)) // 24 + 1))
+            logarithm = wide.context.log(wide._convert(base)) * wide._convert(exponent)
+            return +self._convert(wide.context.exp(logarithm))
         return self._stay_real(base**exponent, base, exponent)
 
     def is_complex(self, values: Any) -> bool:
@@ -152,8 +154,7 @@ class Multi(Arithmetic):
         return np.maximum(sizes - 0.5, -1e9)
 
     def cospi(self, numerators: Array, denominator: int) -> Array:
-        folded = np.abs((numerators + denominator) % (2 * denominator) - denominator)
-        return _cosine_table(denominator, self)[folded]
+        return _cosine_table(denominator, self)[folded(numerators, denominator)]
 
     def cosine_map(self, numerators: Array, denominator: int, count: int) -> LinearMap:
         if len(numerators) >= _LEAST_CHIRP:
@@ -168,9 +169,11 @@ class Multi(Arithmetic):
 
     def chebval(self, coef: Array, rows: Array, points: Array) -> Array:
         used, rows = np.unique(rows, return_inverse=True)
-        return fixed_point.by_parts(
+        values = fixed_point.by_parts(
             lambda part: fixed_point.chebval(part, rows, points, self.context), coef[used], self
         )
+        values[~self.isfinite(points)] = self.context.nan  # which fixed point would read as 0
+        return values
 
     def moments(self, weights: Array, points: Array, count: int) -> Array:
         return fixed_point.by_parts(

@@ -11,14 +11,13 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array
 from .._errors import ProblemError, warn
 from .._fun.approximate import approximate
-from .._spectral.grid import map_nodes
+from .._spectral.grid import map_nodes, unround_shares
 from .._symbolic import nodes as n
 from .._symbolic.calculus import require_variables, rewrite, substitute
-from .._symbolic.callables import CallableSource
+from .._symbolic.callables import with_series
 from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program
-from .._symbolic.sources import FunSource, SeriesSource
 from .tensor import spread
 
 VARIABLES = tuple(n.VAR[name] for name in n.AXES)
@@ -59,7 +58,7 @@ def mapped(nodes: Array, ends: Array) -> Array:
 
 def evenly(count: int) -> Array:
     """Reference points off the ends and off round numbers, where a formula may be 0/0."""
-    return (np.arange(count) + 0.4142) * (2 / count) - 1
+    return unround_shares(count) * 2 - 1
 
 
 def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> Node:
@@ -76,8 +75,7 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
         own = _parameters(node.value)[:count]
         if len(set(own)) == count and set(own) <= set(names):
             return node.value(*(n.VAR[name] for name in own))
-        unnamed = isinstance(node.value, (CallableSource, FunSource, SeriesSource))
-        if node is root and unnamed and count == len(tangent):
+        if node is root and node.value.bare and count == len(tangent):
             return node.value(*(n.VAR[name] for name in tangent))
         return node
 
@@ -131,12 +129,7 @@ def differentiable(root: Node, ends: Array, what: str) -> Node:
                     "across the jump would be lost, so this is not supported on a box; smooth the "
                     "jump, for example with tanh"
                 )
-    series = {
-        node: node.value.approximation(ends[VARIABLES.index(node.args[0])], DOUBLE)(*node.args)
-        for node in n.postorder(derivatives)
-        if isinstance(node.value, CallableSource) and node.args in [(v,) for v in VARIABLES]
-    }
-    return rewrite([root], n.OPAQUE, lambda node: series.get(node, node))[0]
+    return with_series([root], dict(zip(VARIABLES, ends)), DOUBLE)[0]
 
 
 def _switches_on_a_curve(root: Node) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array
 from .._errors import ProblemError
 from .._symbolic import nodes as n
-from .._symbolic.calculus import normal_form
 from .._symbolic.convert import require_node
 from .._symbolic.domain import domain_edges, read_domain
+from .._symbolic.like_terms import normal_form
 from .._symbolic.nodes import Node
 from .box_data import VARIABLES, Datum, bind, differentiable, evenly, mapped, place
 from .box_survey import zoom

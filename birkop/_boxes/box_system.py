@@ -7,12 +7,12 @@ iterative refinement removes what the eigenvectors lost to rounding.
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._cached import cached_property
 from .._fun.info import Info
 from .._progress import advance
 from .._solvers.matrix_free import gmres

@@ -4,31 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._compiler.residuals import flatten
-from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, ProblemError, warn
+from .._errors import ConvergenceError, IllPosedError, ProblemError
 from .._limits import (
-    HALF_THE_DIGITS,
     MAX_BOX_EIGENVALUES,
     MAX_BOX_N,
     MAX_BOX_UNKNOWNS,
-    NO_DIGIT,
     tolerance,
     whole_number,
 )
 from .._progress import Task
 from .._spectral.points import PointsOption, choose_points
-from .._symbolic import nodes
 from .._symbolic.convert import known
 from .._symbolic.display import Statement
 from .._symbolic.domain import read_domain
 from .._symbolic.operators import Operator
-from .._symbolic.parameters import Parametrised
+from .._symbolic.parametrised import Parametrised
 from .._symbolic.program import constant_value
 from .._types import (
     Condition,
@@ -39,17 +35,14 @@ from .._types import (
     Real,
 )
 from . import tensor
-from .box_data import place
 from .box_form import BoxForm
 from .box_modes import BoxModes
 from .box_spectrum import nearest_modes
 from .box_system import CouplingTooStrong
+from .box_verdict import at_degree, ill_posed, judge, with_constant
 from .boxfun import BoxFun
-from .grid_ladder import BoxSolver, Level
+from .grid_ladder import BoxSolver
 from .separable import AxisCache
-
-_CLEAR_OF_ERROR = 10  # the estimate is good to this factor
-_COMPATIBLE = 1e-12  # a smaller relative misfit may be rounding in the data
 
 
 class Elliptic(Parametrised):
@@ -179,10 +172,10 @@ class Elliptic(Parametrised):
         try:
             with Task("Elliptic"), np.errstate(all="ignore"):
                 if sizes is not None:
-                    return _at_degree(solver, sizes)
+                    return at_degree(solver, sizes)
                 level = solver.automatic(None if tol is None else float(tol))
         except SingularMatrix:
-            raise _ill_posed(solver) from None
+            raise ill_posed(solver) from None
         except CouplingTooStrong as failure:
             raise ConvergenceError(
                 "GMRES did not converge: the terms that couple the directions are too strong for "
@@ -190,10 +183,10 @@ class Elliptic(Parametrised):
                 "iterate is in this exception's .last",
                 BoxFun(failure.solved.coef, form.ends, math.inf),
             ) from None
-        coef, error = _with_constant(level, level.error)
+        coef, error = with_constant(level, level.error)
         coef = tensor.chopped(coef, level.peak * DOUBLE.eps / 8)
         result = BoxFun(coef, form.ends, error, level.info)
-        _judge(solver, level, tol, result)
+        judge(solver, level, tol, result)
         return result
 
     def eigs(
@@ -209,7 +202,7 @@ class Elliptic(Parametrised):
             Those nearest to this are returned, nearest first. It may itself be an eigenvalue.
         mass : number or function
         n : int or sequence of int, optional
-            As for `solve`.
+            The degree of the modes. Their errors still come from an automatic grid.
 
         Returns
         -------
@@ -267,112 +260,3 @@ def _read_sizes(n: Any, dimension: int) -> tuple[int, ...]:
             f"n = {' x '.join(map(str, sizes))} is past the limit of 256**3 unknowns; lower it"
         )
     return sizes
-
-
-def _with_constant(level: Level, error: float) -> tuple[Array, float]:
-    """The series and its error, with the stated integral where the sides leave a constant free."""
-    coef, integral = level.solved.coef, level.system.form.integral
-    if integral is None:
-        return coef, error
-    misfit = abs(coef.flat[0])  # see BoxSystem.pin
-    if misfit > _CLEAR_OF_ERROR * error + _COMPATIBLE * level.peak:
-        raise IllPosedError(
-            "there is no solution, since the data are incompatible: with only Neumann, periodic "
-            "and bounded sides, the right-hand side must balance the flux through the boundary, "
-            f"and here it misses by {misfit / level.peak:.2g} of the solution's size. Correct the "
-            "data, noting that neumann gives the derivative along the axis and not the outward one"
-        )
-    coef = integral.imposed(coef)
-    rounding = 2 * DOUBLE.eps * abs(coef.flat[0])
-    return coef, (1 + integral.reach) * (error + misfit) + rounding
-
-
-def _at_degree(solver: BoxSolver, sizes: tuple[int, ...]) -> BoxFun:
-    """The error takes further solves, so it waits until it is asked for.
-
-    Not so with a callable, which may mean something else by then; nor where it takes the error to
-    tell whether the data are compatible.
-    """
-    level, form = solver.at(sizes), solver.form
-    solver.find_rounding(level)
-    error: Any = partial(_measured, solver, level)
-    data = [solver.forcing, *form.coefficients, *(side.data for side in form.sides)]
-    coef = level.solved.coef
-    if form.floating or any(datum.node.flags & nodes.OPAQUE for datum in data):
-        coef, error = _with_constant(level, error())
-    return BoxFun(coef, form.ends, error, level.info)
-
-
-def _measured(solver: BoxSolver, level: Level) -> float:
-    try:
-        with Task("Elliptic"), np.errstate(all="ignore"):
-            return solver.error_of(level)
-    except (SingularMatrix, CouplingTooStrong):
-        return math.inf  # a finer grid has no solution to compare with
-
-
-def _ill_posed(solver: BoxSolver) -> IllPosedError:
-    cause = (
-        "it is at a resonance, its conditions barely fix the solution, or that overflows. Move the "
-        "coefficient of u off the eigenvalue, or give another side a Dirichlet condition"
-    )
-    if solver.flow.strong:
-        cause = (
-            "it is at a resonance, or its first-order terms, from a flow or a coefficient that "
-            "varies by many orders, shut part of the box off from the conditions. Weaken them, add "
-            "a decay in u, or give the side where the flow enters a Dirichlet condition"
-        )
-    return IllPosedError(
-        "this problem has no solution or many, or is so close to it that no digit can be trusted: "
-        + cause
-    )
-
-
-def _judge(solver: BoxSolver, level: Level, tol: Any, result: BoxFun) -> None:
-    """Raise or warn as an automatic solution deserves."""
-    grid = " x ".join(map(str, level.system.sizes))
-    if level.unseen:
-        name, spot = level.unseen
-        raise ConvergenceError(
-            f"{name} has a feature near {place(spot)} that is too narrow for the finest automatic "
-            f"grid, n = {grid}. Widen it, or use a smaller box",
-            result,
-        )
-    if level.error <= (tol or HALF_THE_DIGITS) * level.peak:
-        return
-    if level.blind or level.rounding > NO_DIGIT * level.peak:
-        raise _ill_posed(solver)
-    form = level.system.form
-    singular = [v.name for v in form.sides if v.kind == "local" and form.singular[v.axis, v.end]]
-    if singular and level.truncation > 10 * level.rounding:
-        cause = (
-            f"with n = {grid} it is not resolved near {place(level.worst)}. The equation is "
-            f"singular on the {singular[0]} side, where it may not be able to take a condition; "
-            f"try bounded({singular[0]!r}) in its place"
-        )
-    elif level.clash:
-        cause = (
-            f"the Dirichlet values disagree at {place(level.worst)}, where two sides or the ends "
-            "of a period meet, so the solution jumps there. The error is far smaller away from "
-            "that place. Make the values agree, or give n to accept this"
-        )
-    elif level.truncation > 10 * level.rounding and level.tails.max() > 100 * DOUBLE.eps:
-        cause = (
-            f"with n = {grid} it is not resolved near {place(level.worst)}, where the solution or "
-            "the data are singular, rough or steep. Smooth the data, make them agree at the "
-            "corners, or give a larger n or tol"
-        )
-    else:
-        cause = (
-            f"the problem amplifies rounding errors {level.error / level.peak / DOUBLE.eps:.2g} "
-            "times. Move it away from a resonance, give a side where flow enters a Dirichlet "
-            "condition, or give a larger tol"
-        )
-    # A jump on the boundary spoils the maximum, but leaves most of the box accurate.
-    if level.typical > NO_DIGIT * level.peak / 4 and not level.clash:
-        raise ConvergenceError(f"no digit of the solution can be trusted: {cause}", result)
-    missed = f", above tol = {float(tol):.2g}" if tol else ""
-    warn(
-        f"the solution's relative error may be {level.error / level.peak:.2g}{missed}: {cause}",
-        AccuracyWarning,
-    )

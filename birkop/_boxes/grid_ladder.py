@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._cached import cached_property
 from .._fun.info import Info
 from .._limits import HALF_THE_DIGITS
 from .._progress import advance

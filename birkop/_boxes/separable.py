@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
+from .._cached import cached_property
 from .._spectral.element import element
 from .._spectral.points import Points
 from . import tensor

@@ -13,7 +13,8 @@ from .._spectral.grid import gauss_grid
 from .._spectral.points import CG
 from .._spectral.series import vandermonde
 from .._symbolic import nodes as n
-from .._symbolic.calculus import gradients, normal_form
+from .._symbolic.calculus import gradients
+from .._symbolic.like_terms import normal_form
 from .._symbolic.nodes import Node
 from . import tensor
 from .box_data import Datum, mapped

@@ -9,7 +9,7 @@ import numpy as np
 from .._arithmetic import DOUBLE
 from .._errors import ProblemError
 from .._fun.pieces import Pieces
-from .._spectral.grid import gauss_grid, map_nodes
+from .._spectral.grid import sample_points
 from .._symbolic import nodes as n
 from .._symbolic.calculus import NOT_ANALYTIC, elementary, rewrite
 from .._symbolic.domain import domain_edges
@@ -53,7 +53,7 @@ def needs_parts(form: Form, guess: Mapping[str, Pieces]) -> bool:
     parts = n.postorder(trees, lambda node: node.flags & n.UNKNOWN)
     sources = [v for v in parts if v.flags & n.SOURCE and not v.flags & n.UNKNOWN]
     ends = domain_edges(form.domain, DOUBLE)[[0, -1]]
-    points = map_nodes(gauss_grid(_SAMPLES, DOUBLE).nodes, ends[:1], ends[1:])[0]
+    points = sample_points(ends, _SAMPLES, DOUBLE)
     return any(map(np.iscomplexobj, Program(sources)(DOUBLE, {n.VAR["x"]: points})))
 
 

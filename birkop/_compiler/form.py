@@ -17,8 +17,8 @@ from .._fun.arguments import clip_to_domain
 from .._fun.pieces import merge_edges
 from .._symbolic import nodes as n
 from .._symbolic.boundary import bounded
-from .._symbolic.calculus import expand, gradients, require_variables, rewrite, substitute
-from .._symbolic.callables import CallableSource
+from .._symbolic.calculus import expand, gradients, require_variables, substitute
+from .._symbolic.callables import with_series
 from .._symbolic.deltas import hides_delta
 from .._symbolic.domain import domain_edges, is_infinite
 from .._symbolic.known_deltas import refuse_at_ends
@@ -349,15 +349,8 @@ class Form:
             edges = merge_edges(edges, ar.array([self.points(ar)[p] for p in self._interior]), ar)
         if not self.differentiates_callables:
             return self, edges
-        inside = [node for node in n.postorder(self.stated) if node.op == "diff"]
-        series = {
-            node: node.value.approximation(edges, ar)(n.VAR["x"])
-            for node in n.postorder(inside)
-            if isinstance(node.value, CallableSource) and node.args == (n.VAR["x"],)
-        }
-        stated = rewrite(self.stated, n.OPAQUE, lambda node: series.get(node, node))
         form = Form(
-            stated,
+            with_series(self.stated, {n.VAR["x"]: edges}, ar),
             self.bc,
             self.domain,
             self.least_order,

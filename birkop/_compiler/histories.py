@@ -145,6 +145,5 @@ def _may_meet_a_jump(
         for k, value in enumerate(initial_values(past, start, order))
     )
     tree = n.branches([past, n.make("lt", (X, start)), after, n.ONE])
-    for _ in range(order):
-        tree = n.diff(tree)
+    tree = n.derivative(tree, order)
     return len(delta_places([tree], np.array([earliest, b]), DOUBLE)) > 0

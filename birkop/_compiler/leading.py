@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arithmetic import Arithmetic, Array
 from .._errors import ProblemError
-from .._spectral.grid import gauss_grid, map_nodes
+from .._spectral.grid import sample_points
 from .._symbolic import nodes as n
 from .._symbolic.domain import domain_edges
 from .._symbolic.features import zeros_of
@@ -39,7 +39,7 @@ def _require_regular(form: Form, edges: Array, ar: Arithmetic) -> None:
     if any(entry.flags & n.UNKNOWN for entry in entries):
         return  # Newton's method meets the matrix
     ends = ar.to_double(edges[[0, -1]])
-    points = map_nodes(gauss_grid(_SAMPLES, shadow).nodes, ends[:1], ends[1:])[0]
+    points = sample_points(ends, _SAMPLES, shadow)
     values = stack(Program(entries)(shadow, {n.VAR["x"]: points}), points.shape, shadow)
     matrices = np.nan_to_num(values.T.reshape(_SAMPLES, len(tops), -1))
     for axis in (2, 1):

@@ -10,9 +10,9 @@ import numpy as np
 from .._arithmetic import Arithmetic, Array
 from .._fun.pieces import merge_edges
 from .._fun.subdivide import Target
-from .._fun.survey import survey
+from .._fun.survey import find_breaks, survey
 from .._symbolic.features import describe
-from .._symbolic.nodes import Node
+from .._symbolic.nodes import OPAQUE, Node
 from .cut_domain import CutDomain, MarkedDomain
 from .echoes import require_known_ranges, with_echoes
 from .form import Form
@@ -54,6 +54,8 @@ def data_mesh(forms: list[Form], edges: Array, ar: Arithmetic) -> Mesh:
         functions = domain.data + [node for form in forms for node in form.switches]
     if isinstance(domain, CutDomain):
         return _graded_mesh(functions, domain, edges, ar)
+    if steps := [node for form in forms for node in form.switches if node.flags & OPAQUE]:
+        edges = find_breaks(describe(steps, edges, ar, "a differentiated function"), ar)
     mesh = _for_data(functions, edges, ar)
     return _with_remotes(forms[0], mesh, ar) if forms[0].remotes else mesh
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from .._errors import ProblemError
 from .._symbolic import nodes as n
-from .._symbolic.calculus import collect, expand, gradients, substitute
+from .._symbolic.calculus import expand, gradients, substitute
+from .._symbolic.like_terms import collect
 from .._symbolic.linearise import Linearisation
 from .._symbolic.nodes import Node
 from .._symbolic.switches import differentiated

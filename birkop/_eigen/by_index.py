@@ -16,7 +16,8 @@ _LONGEST_RUN = 250  # indices of one search, unless they are the lowest
 _GAP = 8  # indices; a run bridges a shorter gap in those wanted
 _NARROW = 0.02  # of the usual gap between values: one too narrow for a rough count
 _BESIDE = 8  # a count beyond the outermost value is taken so many times nearer than the next may be
-_HALVINGS = 200  # enough to find any float
+_RANGE = 200  # of the logarithm that is searched, which reaches 1e86
+_HALVINGS = 66  # take that range down to a float
 _STRIDE = 8  # in logarithms; the longest step of the search for a lower bound
 _SETTLED = 8  # halvings after a value is alone in its bracket, which put it near the lower end
 _CLOSED = 1e-12  # a bracket this narrow holds a cluster that no count can part
@@ -108,12 +109,12 @@ def _bisected(spectrum: Spectrum, index: int) -> tuple[float, bool]:
     low, high = -1.0, 1.0
     while count(low) > index:
         low, high = low + max(low, -_STRIDE), low
-        if low < -_HALVINGS:
+        if low < -_RANGE:
             raise ConvergenceError("the eigenvalues go on without a lowest; give a sigma instead")
-    while (above := count(high)) <= index and high < _HALVINGS:
+    while (above := count(high)) <= index and high < _RANGE:
         low, high = high, high + 1
     settled = 0
-    for _ in range(_HALVINGS // 3):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         if (here := count(middle)) <= index:
             low = middle

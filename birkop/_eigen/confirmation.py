@@ -20,6 +20,7 @@ from .._solvers import driver
 from .._solvers.fixed_degree import check_direct_size
 from .._solvers.panel_sizes import Resolution
 from .._solvers.verdict import promised_error
+from .._spectral.grid import unround_shares
 from .._symbolic import nodes as n
 from .._symbolic.calculus import substitute
 from .._symbolic.domain import domain_edges
@@ -104,7 +105,7 @@ def _pairs(
 def _unit(problem: Problem) -> Fraction:
     """A power of two to measure the eigenvalues in, if their squares would overflow."""
     sizes, (a, b) = {}, domain_edges(problem.form.domain, DOUBLE)[[0, -1]]
-    points = a + (b - a) * (np.arange(7) + 0.4142) / 7  # off round numbers, where poles are
+    points = a + (b - a) * unround_shares(7)
     for power, table in enumerate(problem.slopes):
         if table.slopes and len(table.table) == 1:
             top = int(np.argmax([jet.order for _, jet in table.entries]))

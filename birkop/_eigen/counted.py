@@ -10,17 +10,18 @@ from .._arithmetic import DOUBLE, Array
 from .._cached import cached_property
 from .._compiler.mesh import Mesh
 from .._solvers.panel_sizes import Resolution
-from .bound_states import widest_cut
+from .._spectral.grid import unround_shares
 from .confinement import Confinement, Edge
 from .confirmation import Eigenpair
 from .first_mesh import plan_for
 from .pencil import Pencil
 from .polynomial import Problem
+from .state_survey import widest_cut
 from .sturm import Coefficients, estimate, weight_changes_sign, why_not_sturm
-from .zero_count import count_below
+from .zero_count import count_below, why_not_at_breaks
 
 _CELLS = 48  # on each panel, at which the weight is looked at
-_SHARES = (np.arange(_CELLS) + 0.4142) / _CELLS  # off round numbers, where poles are
+_SHARES = unround_shares(_CELLS)
 _BESIDE_EDGES = np.array([1e-3, 1e-6, 1e-9])  # of a panel; a root there leaves a sliver
 _COUNTING = 1e-2  # the tolerance of a mesh that a count needs
 _CORE = 8  # times the last feature's distance: the part of an infinite interval that is sampled
@@ -47,7 +48,9 @@ class Counted:
             return why
         if self.is_indefinite:
             return "its weight changes sign"
-        return "" if self._coefficients else "a coefficient is complex or infinite"
+        if not self._coefficients:
+            return "a coefficient is complex or infinite"
+        return why_not_at_breaks(*self._pencil)
 
     @cached_property
     def is_indefinite(self) -> bool:

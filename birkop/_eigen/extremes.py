@@ -63,8 +63,8 @@ def toward(values: Array, which: str, slack: Array) -> list[int]:
     return sorted(range(len(values)), key=cmp_to_key(compare))
 
 
-def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array]:
-    """The k values at that end, or all that there are; and every value that was seen."""
+def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array, Array]:
+    """The k values at that end, or all there are; vague rivals; and every value that was seen."""
     resolution, base = Resolution(DOUBLE, _ROUGH, "cgl", pencil.order), pencil.data_mesh
     current = resolution.start(pencil.form, base)
     current = plan_for(pencil, current, base, resolution, 0.0)
@@ -82,7 +82,7 @@ def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array]:
             slack = _TIE * np.abs(best) + _AGREE * np.abs(best).max(initial=small)
             moves = np.abs(previous[:, None] - best).min(axis=0, initial=np.inf)
             if (moves <= slack).all() and (len(best) == k or level > 1):
-                return np.append(best, _rivals(vague, earlier[0], best, which)), values
+                return best, _rivals(vague, earlier[0], best, which), values
         previous, edges = best, current.mesh.edges
         if level and 2 * len(current.half) * current.element.width * copies > _MOST_UNKNOWNS:
             break

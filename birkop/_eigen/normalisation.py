@@ -30,8 +30,12 @@ def normalised(pairs: list[Eigenpair], form: Form) -> list[Answer]:
     Where that sum is infinite, the leading power of x has the coefficient 1.
     """
     done: list[list[Any]] = []
-    answers, own, functions = [], len(form.own_orders), len(form.orders)
-    for pair in pairs:
+    answers, own, functions = list[Answer](), len(form.own_orders), len(form.orders)
+    for i, pair in enumerate(pairs):
+        if (first := next(j for j, other in enumerate(pairs) if other is pair)) < i:
+            done.append([mode.scaled(0) for mode in done[first]])  # an index that is given twice
+            answers.append(answers[first])
+            continue
         modes, ar = pair.modes, pair.modes[0].ar
         norm, phase = _size(modes[:own])
         for other, earlier in zip(pairs, done):  # a multiple eigenvalue's are made orthogonal

@@ -8,7 +8,7 @@ from .._arithmetic import DOUBLE, Array
 from .._errors import ProblemError
 from .._solvers import driver
 from .._symbolic.domain import is_infinite
-from .bound_states import bound_states, is_crowded
+from .bound_states import bound_states
 from .by_index import by_index
 from .confinement import Confinement
 from .confirmation import Eigenpair, confirmed_pairs, nearest_first
@@ -17,6 +17,7 @@ from .extremes import DIRECTIONS, no_such_end, rough_extremes, toward
 from .pencil import Pencil
 from .pencil_ends import restored
 from .polynomial import Problem
+from .state_survey import is_crowded
 from .zero_count import not_sturm
 
 Found = tuple[list[Eigenpair], str | None]  # and why there are too few, where that is known
@@ -124,9 +125,8 @@ class Search:
     def extreme(self, which: str, k: int) -> Found:
         direction = DIRECTIONS[which]
         if not self.counted.obstacle:
-            if (
-                direction.imag or direction == -self.counted.sign
-            ):  # all values tie in their imaginary part
+            # All values tie in their imaginary part.
+            if direction.imag or direction == -self.counted.sign:
                 return self.with_indices(list(range(k))) if direction.real else self.nearest(0.0, k)
             edge = self.counted.edge
             if not (self.far and edge) or is_crowded(self.far, edge):
@@ -134,8 +134,10 @@ class Search:
         if direction.real and self.counted.is_indefinite:
             raise no_such_end(which, "the weight changes sign, so the values go on both ways")
         if self.far is None:
-            pairs = self._confirmed(*rough_extremes(Pencil.of(self.problem, DOUBLE), which, k))
+            best, rivals, seen = rough_extremes(Pencil.of(self.problem, DOUBLE), which, k)
+            pairs = _before_any_gap(self._confirmed(np.append(best, rivals), seen), best, direction)
             shortfall = f"only {len(pairs)} of the {k} eigenvalues at that end could be confirmed"
+            shortfall += "; raise n or leave it out" * bool(self.options.n)
         elif (edge := self.counted.edge) and not is_crowded(self.far, edge):
             pairs, why = self._nearest(edge.value, _ALL_STATES)
             shortfall = str(why).replace(f"the {_ALL_STATES} ", f"the {k} ")
@@ -171,6 +173,17 @@ class Search:
             inside = np.abs(wanted - centre) <= radius + slack
             wanted = wanted[~(np.isin(wanted, chosen) | inside & (gaps <= _ROUGH * np.abs(wanted)))]
         return pairs
+
+
+def _before_any_gap(pairs: list[Eigenpair], best: Array, direction: complex) -> list[Eigenpair]:
+    """Without those that would only stand in for a rough value which was not confirmed."""
+    values = np.array([complex(pair.value) for pair in pairs])
+    slack = np.array([_ROUGH * pair.scale + _SAME * float(pair.error) for pair in pairs])
+    for rough in best:
+        if not (np.abs(values - rough) <= slack).any():
+            beyond = ((values - rough) * np.conj(direction)).real > -slack
+            return [pair for pair, kept in zip(pairs, beyond) if kept]
+    return pairs
 
 
 def _middle(values: Array) -> float:

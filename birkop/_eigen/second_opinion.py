@@ -11,7 +11,7 @@ from .._compiler.collocation import Collocation
 from .._compiler.mesh import Mesh, refine
 from .._fun.pieces import Pieces
 from .._solvers.panel_sizes import Resolution
-from .shift_invert import MULTIPLE
+from .polishing import MULTIPLE
 from .spectrum import DEEP, Spectrum, singular_ends, unresolved
 
 _MOST_EXTRA_NODES = 12  # so many gain digits on any panel that is resolved

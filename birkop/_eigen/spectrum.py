@@ -17,8 +17,10 @@ from .._solvers.panel_sizes import Resolution, halvings
 from .._spectral.element import Element
 from .._spectral.points import LG
 from .first_mesh import enough_nodes, plan_for
-from .pencil import Matrices, Pencil
-from .shift_invert import Pair, nearest, polish
+from .matrices import Matrices
+from .pencil import Pencil
+from .polishing import polish
+from .shift_invert import Pair, nearest
 from .symmetric import Decomposition
 
 _SPARE = 4  # pairs beyond those wanted, so that no cluster is cut in two

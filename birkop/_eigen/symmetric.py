@@ -17,7 +17,7 @@ from .._arithmetic.lapack import DenseLU
 from .._solvers.estimate import random_signs
 from .._spectral import series
 from .._spectral.element import Element
-from .pencil import Matrices
+from .matrices import Matrices
 from .shift_invert import Pair
 
 _WIDEST_WEIGHT = 1e12  # a greater range of the weight would leave the vectors no digits at one end

@@ -21,6 +21,7 @@ from .sturm import Coefficients
 
 _CELLS, _MOST_CELLS = 40, 2000  # on each panel: at first, and for the sake of accuracy
 _LONGEST_PHASE = 3.0  # radians across a cell, which then holds at most one zero
+_TURNS = "what holds at a break turns the solution round"
 
 
 def not_sturm(why: str) -> ProblemError:
@@ -96,8 +97,8 @@ def _ends_and_jumps(
     pencil: Pencil, mesh: Mesh, value: float
 ) -> tuple[list[tuple[float, float]], dict[int, Array]]:
     """(u, u') that meet the condition at each end; and their map across any special edge."""
-    form = pencil.form if pencil.form.joins is None else pencil.problem.at(value)
-    collocation = Collocation(form, mesh, element(CG, 2, (2,), 0, DOUBLE))
+    collocation = _frozen(pencil, mesh, value)
+    form = collocation.form
     weights, points = np.zeros((2, 2)), form.points(DOUBLE)
     for term in collocation.conditions(None)[1]:
         atom = next(iter(form.conditions.table[term.condition]))
@@ -108,18 +109,34 @@ def _ends_and_jumps(
             ).real
     # At a bounded end the solution is smooth, so it starts level.
     starts = [(float(b), float(-a)) if a or b else (1.0, 0.0) for a, b in weights]
-    if not has_breaks(collocation):
-        return starts, {}
-    links, stretch, jumps = collocation.joins(None)[1], collocation.stretch, {}
-    for edge in np.flatnonzero(mesh.at_breaks()[1:-1]):
-        left, right = links[edge, :, 0] / stretch[edge], links[edge, :, 1] / stretch[edge + 1]
-        matrix = -np.linalg.solve(right[:, :2], left[:, :2])
-        if (
-            left[:, 2].any()
-            or right[:, 2].any()
-            or np.iscomplexobj(matrix)
-            or not (np.linalg.det(matrix) > 0 < matrix[0, 0] and matrix[0, 1] >= 0)
-        ):
-            raise not_sturm("what holds at a break turns the solution round")
-        jumps[int(edge)] = matrix
+    if (jumps := _jumps(collocation)) is None:
+        raise not_sturm(_TURNS)
     return starts, jumps
+
+
+def why_not_at_breaks(pencil: Pencil, mesh: Mesh) -> str:
+    plain = pencil.form.joins is None or _jumps(_frozen(pencil, mesh, 0.0)) is not None
+    return "" if plain else _TURNS
+
+
+def _frozen(pencil: Pencil, mesh: Mesh, value: float) -> Collocation:
+    form = pencil.form if pencil.form.joins is None else pencil.problem.at(value)
+    return Collocation(form, mesh, element(CG, 2, (2,), 0, DOUBLE))
+
+
+def _jumps(collocation: Collocation) -> dict[int, Array] | None:
+    """None if a break does not keep the order of the zeros."""
+    if not has_breaks(collocation):
+        return {}
+    links, stretch, jumps = collocation.joins(None)[1], collocation.stretch, {}
+    for edge in np.flatnonzero(collocation.mesh.at_breaks()[1:-1]):
+        left, right = links[edge, :, 0] / stretch[edge], links[edge, :, 1] / stretch[edge + 1]
+        if left[:, 2].any() or right[:, 2].any() or not np.linalg.det(right[:, :2]):
+            return None
+        matrix = -np.linalg.solve(right[:, :2], left[:, :2])
+        if np.iscomplexobj(matrix) or not (np.linalg.det(matrix) > 0 < matrix[0, 0]):
+            return None
+        if matrix[0, 1] < 0:
+            return None
+        jumps[int(edge)] = matrix
+    return jumps

@@ -97,8 +97,7 @@ class Factor:
             products = {}
             for jet in (v for v in n.postorder(atom.args[:1]) if v.op == "jet"):
                 products[jet] = n.mul(self.tree, n.jet(jet.value[0]))
-                for _ in range(jet.order):
-                    products[jet] = n.diff(products[jet])
+                products[jet] = n.derivative(products[jet], jet.order)
                 products[jet] = expand(products[jet])
             return n.rebuild(atom, [substitute(atom.args[0], products), *atom.args[1:]])
 

@@ -45,17 +45,21 @@ def solve(
         except Unsettled as unsettled:
             message = f"{unsettled}. The solution on that interval is in this exception's .last"
             raise ConvergenceError(message, wrap(unsettled.answer)) from None
-        found.outcome.state.require_ranges()
         result = wrap(found.answer)
         judge(found.outcome, options.tol, lambda: result)
-        if (share := _share(found)) > (options.tol or promised_error(options.ar)):
-            warn(
-                f"the solution's relative error may be {brief(share)}: it nears its form at an "
-                "infinite or singular end too slowly for floats to follow. Use a domain that stops "
-                "short of that end",
-                AccuracyWarning,
-            )
+        if doubt := doubt_at_ends(found, options):
+            warn(doubt, AccuracyWarning)
     return result
+
+
+def doubt_at_ends(found: Found, options: driver.Options) -> str:
+    """The warning that the ends call for, if any."""
+    if not (share := _share(found)) > (options.tol or promised_error(options.ar)):
+        return ""
+    return (
+        f"the solution's relative error may be {brief(share)}: it nears its form at an infinite or "
+        "singular end too slowly for floats to follow. Use a domain that stops short of that end"
+    )
 
 
 def _share(found: Found) -> Any:
@@ -108,6 +112,7 @@ def automatic(problem: Restated, options: driver.Options, guess: Any) -> Found:
         outcome = driver.automatic(form, options, guess)
         found = Found(outcome, restore(driver.answer_to(form, outcome)))
     problem.require_luck(found.outcome)
+    found.outcome.state.require_ranges()
     return found
 
 

@@ -10,17 +10,10 @@ from .._arithmetic import DOUBLE, Array
 from .._errors import ProblemError
 from .._fun.pieces import Pieces
 from .._symbolic import nodes as n
-from .._symbolic.calculus import (
-    NOT_ANALYTIC,
-    Gradient,
-    collect,
-    expand,
-    gradients,
-    rewrite,
-    substitute,
-)
-from .._symbolic.callables import CallableSource
+from .._symbolic.calculus import NOT_ANALYTIC, Gradient, expand, gradients, rewrite, substitute
+from .._symbolic.callables import with_series
 from .._symbolic.deltas import hides_delta
+from .._symbolic.like_terms import collect
 from .._symbolic.linearise import Linearisation
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, stack
@@ -51,7 +44,7 @@ class Dynamics:
 
     def __init__(self, rate: Rate, end: float, imaginary: bool) -> None:
         self.rate, self.order, self.jets, self.end = rate, rate.order, rate.jets, end
-        stated = [_with_series(tree, rate.edges) for tree in rate.stated]
+        stated = [with_series([tree], {X: rate.edges}, DOUBLE)[0] for tree in rate.stated]
         self.imaginary = imaginary or _is_complex([*stated, *rate.conditions], rate.edges, end)
         self.dtype = complex if self.imaginary else float
         if self.imaginary:
@@ -157,21 +150,10 @@ def _smooth_modulus(node: Node) -> Node:
     return node
 
 
-def _with_series(stated: Node, edges: Array) -> Node:
-    """Replace each callable of x under a derivative by its series."""
-    inside = [node for node in n.postorder([stated]) if node.op == "diff"]
-    series = {
-        node: node.value.approximation(edges, DOUBLE)(X)
-        for node in n.postorder(inside)
-        if isinstance(node.value, CallableSource) and node.args == (X,)
-    }
-    return rewrite([stated], n.OPAQUE, lambda node: series.get(node, node))[0]
-
-
 def _is_complex(trees: list[Node], edges: Array, end: float) -> bool:
     if any(tree.flags & n.COMPLEX for tree in trees):
         return True
     opaque = [part for part in known_parts(trees) if part.flags & n.OPAQUE]
     fractions = np.array(SECTIONS)
     inputs = {X: edges[0] + fractions * (edges[-1] - edges[0]), T: fractions[:, None] * end}
-    return np.iscomplexobj(stack(Program(opaque)(DOUBLE, inputs), (3, 3), DOUBLE))
+    return np.iscomplexobj(stack(Program(opaque)(DOUBLE, inputs), (len(SECTIONS),) * 2, DOUBLE))

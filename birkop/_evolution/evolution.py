@@ -21,7 +21,7 @@ from .._symbolic.domain import read_domain
 from .._symbolic.expr import Expr
 from .._symbolic.nodes import VAR
 from .._symbolic.operators import Operator
-from .._symbolic.parameters import Parametrised
+from .._symbolic.parametrised import Parametrised
 from .._types import (
     Condition,
     Conditions,
@@ -36,7 +36,8 @@ from .initial_data import initial_series
 from .posedness import require_well_posed
 from .second_march import SCHEMES, Run
 from .time_conditions import shown
-from .time_form import Rate, read_rates
+from .time_form import Rate
+from .time_input import read_rates
 from .trajectory import SAME_TIME, Trajectory, read_time
 
 _Rates = Expr | Operator | Mapping[Any, Any]

@@ -9,7 +9,7 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._errors import ProblemError
 from .._symbolic import nodes as n
-from .._symbolic.calculus import collect
+from .._symbolic.like_terms import collect
 from .._symbolic.program import Program
 from .dynamics import Dynamics
 from .history import History, Plan, plain_lines, starting_point

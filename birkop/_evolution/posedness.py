@@ -9,7 +9,7 @@ import numpy as np
 from .._arithmetic import DOUBLE, Array
 from .._errors import IllPosedError, ProblemError
 from .._fun.pieces import merge_edges
-from .._spectral.grid import gauss_grid, map_nodes
+from .._spectral.grid import sample_points
 from .._symbolic import nodes as n
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program, stack
@@ -24,10 +24,6 @@ from .time_form import Rate
 # Of its maximum; where a coefficient gets so small, an end may need no condition.
 _DEGENERATE = 1e-2
 _DEPENDENT = 1e-13  # a singular value of rows of size 1 that rounding can explain
-WAVE_HINT = (
-    ". Check also that the conditions fix the waves that come in, not those that leave, and that "
-    "boundary data start with the values and the velocity of the initial data"
-)
 _LATER = 0.618  # of the whole time
 
 
@@ -36,22 +32,6 @@ def drains(dynamics: Dynamics) -> bool:
     rate = dynamics.rate
     dispersive = all(order > 1 and order % 2 for order in rate.orders.values())
     return dispersive and _on_the_left(rate, rate.conditions) is not None
-
-
-def bounded_hint(dynamics: Dynamics) -> str:
-    """For the message of a failure, if a condition stands at an end that needs none."""
-    rate = dynamics.rate
-    for side in {0, 1} - set(rate.bounded):
-        try:
-            free = free_ends(dynamics.table, rate.orders, rate.edges, [side], 0.0)
-        except ProblemError:  # the flow comes in there, so the condition is right
-            continue
-        if free:
-            return (
-                f". The equation degenerates at x = {rate.edges[-side]:g}, so try "
-                f"bounded({('left', 'right')[side]!r}) in the place of the condition there"
-            )
-    return ""
 
 
 def require_well_posed(dynamics: Dynamics, start: Fields) -> None:
@@ -110,7 +90,7 @@ def _first_slopes(dynamics: Dynamics, start: Fields) -> Array:
     """Those of `dynamics.entries` in the initial data, at many points."""
     ends = dynamics.rate.edges[[0, -1]]
     edges = merge_edges(dynamics.mesh.edges, np.linspace(ends[0], ends[1], 9), DOUBLE)
-    points = map_nodes(gauss_grid(32, DOUBLE).nodes, edges[:-1], edges[1:]).ravel()
+    points = sample_points(edges, 32, DOUBLE)
     named = dict(zip(dynamics.rate.names, start))
     inputs = {jet: named[jet.value[0]].derivative(jet.order)(points) for jet in dynamics.jets}
     program = Program([*dynamics.trees, *dynamics.slope_trees])

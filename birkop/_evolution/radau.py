@@ -15,7 +15,7 @@ from scipy.special import roots_jacobi
 
 from .._arithmetic import DOUBLE, Array, SingularMatrix
 from .._compiler.linear_system import LinearSystem
-from .._spectral.lagrange import interpolation_matrix
+from .._spectral.lagrange import differentiation_matrices, interpolation_matrix
 from .lines import Lines
 from .shifted import factorised
 
@@ -49,11 +49,7 @@ class Tableau:
     def __init__(self, stages: int, imaginary: bool) -> None:
         inner = roots_jacobi(stages - 1, 1, 0)[0] if stages > 1 else np.empty(0)
         self.times = np.append((inner + 1) / 2, 1)
-        self.knots = np.append(0, self.times)
-        gaps = self.knots[:, None] - self.knots + np.eye(stages + 1)
-        products = gaps.prod(axis=1)
-        slopes = products[:, None] / products / gaps
-        self.slopes = (slopes - np.diag(slopes.sum(axis=1)))[:, 1:]
+        self.slopes = differentiation_matrices(np.append(0, self.times), 1, DOUBLE)[1][:, 1:]
         shifts, back = np.linalg.eig(self.slopes[1:])
         order = np.argsort(np.abs(shifts.imag))
         if not imaginary:  # each conjugate pair takes one solve

@@ -18,9 +18,9 @@ from .._progress import Task
 from .._symbolic.nodes import OPAQUE
 from . import leapfrog, stepping
 from .dynamics import Dynamics
+from .hints import bounded_hint
 from .history import History, Plan
 from .lines import Fields
-from .posedness import bounded_hint
 from .trajectory import Trajectory
 
 SCHEMES = {"radau": stepping.march, "cnlf": leapfrog.march}

@@ -13,6 +13,7 @@ from .._arithmetic import DOUBLE, Array
 from .._compiler.linear_system import LinearSystem
 from . import posedness, remeshing
 from .dynamics import Dynamics
+from .hints import WAVE_HINT, bounded_hint
 from .history import History, Plan, plain_lines, starting_point
 from .importance import LEAST_SHARE, Invasion, natural_sizes, weights_for
 from .lines import Fields, Lines
@@ -46,7 +47,7 @@ _HUGE = 1e150  # |u| whose square is about to overflow
 _LEAST_STEP = 64 * DOUBLE.eps  # of t; the stages of a shorter step are hardly distinct floats
 _LEAST_FIRST_STEP = 1e-30  # of the first output time; ends the retreat at t = 0
 _STALL_STEPS, _STALL_GAIN = 1000, 1e-3  # at such a gain in time, doubling it takes 1e6 steps
-# A failure is called blow-up after this growth of |u| and this many steps. It sets only the words.
+# A failure is called blow-up after this growth of |u| and this many steps; then it is confirmed.
 _BLOW_UP_GROWTH, _BLOW_UP_STEPS = 100, 20
 
 _RATION_EVERY = 24  # steps; time for the length to answer to the last change of slack
@@ -385,8 +386,8 @@ class _Marcher:
             f"resolution is lost at {place}: the solution forms or carries a jump or another "
             "singularity, or leaves the range where the equation is defined. Smooth the data, or "
             "add diffusion that does not vanish anywhere"
-            + posedness.WAVE_HINT * (self.dynamics.order > 0 and not self.diffusive)
-            + posedness.bounded_hint(self.dynamics)
+            + WAVE_HINT * (self.dynamics.order > 0 and not self.diffusive)
+            + bounded_hint(self.dynamics)
         )
 
     def _review(self) -> None:

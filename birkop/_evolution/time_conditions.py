@@ -18,10 +18,10 @@ from .._symbolic.calculus import (
     rewrite,
     substitute,
 )
-from .._symbolic.callables import CallableSource
 from .._symbolic.expr import Expr
 from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
+from .._symbolic.remote_terms import unknowns_in
 
 X, T = n.VAR["x"], n.VAR["t"]
 Ends = tuple[Node, Node]
@@ -60,7 +60,7 @@ def shown(bc: Sequence[Any], shorthand_for: Sequence[str], ends: Ends) -> Iterat
 
 
 def unknowns_of(residual: Node) -> set[str]:
-    return {leaf.value[0] for leaf in n.postorder([residual]) if leaf.op == "jet"}
+    return set(unknowns_in([residual]))
 
 
 def for_velocities(
@@ -81,9 +81,13 @@ def for_velocities(
 
 def second_is_t(node: Node) -> Node:
     """A callable of two arguments was read as one of x and y."""
-    if isinstance(node.value, CallableSource) and node.args == (X, n.VAR["y"]):
+    if node.op == "source" and node.value.bare and node.args == (X, n.VAR["y"]):
         return node.value(X, T)
     return node
+
+
+def _is_bare(node: Node) -> bool:
+    return node.op == "source" and node.value.bare and node.args == (X,)
 
 
 def _in_time(item: Any, ends: Ends) -> Iterator[Any]:
@@ -93,7 +97,7 @@ def _in_time(item: Any, ends: Ends) -> Iterator[Any]:
         return
 
     def located(node: Node, end: Node) -> Node:
-        if node.op == "source" and node.args == (X,):
+        if _is_bare(node):
             return node.value(T)
         node = require_variables(rewrite([node], n.Y, second_is_t)[0], "tx", "boundary data")
         return value_at(node, end)
@@ -109,7 +113,7 @@ def _data_in_time(residual: Node) -> Node:
     """In u(1) == f, the function f was read as one of x, which has no meaning there."""
     done: dict[Node, Node] = {}
     for node in n.postorder([residual], lambda node: node.op not in ("at", "integral")):
-        if node.op == "source" and node.args == (X,):
+        if _is_bare(node):
             done[node] = node.value(T)
         elif node.op not in ("at", "integral"):
             done[node] = n.rebuild(node, [done.get(arg, arg) for arg in node.args])

@@ -9,6 +9,7 @@ from .._arithmetic import DOUBLE, Array
 from .._compiler.form import Form
 from .._compiler.mesh import Mesh, data_mesh
 from .._fun.pieces import merge_edges
+from .._spectral.grid import unround_shares
 from .._symbolic import nodes as n
 from .._symbolic.calculus import expand, substitute
 from .._symbolic.nodes import Node
@@ -18,6 +19,7 @@ from .time_conditions import X
 
 SECTIONS = (0.113, 0.5, 0.859)  # where a function of x and t is cut, to survey it in one of them
 _MOST_CUTS = 16  # more, through features that those miss
+_NOISE = 1e-12  # of a function's size: a bend that rounding may explain
 _SAME_BREAK = 1e-12  # of the interval; sections place a fixed break alike but for rounding
 _BESIDE = 1e-7  # of the span: a second section, on which a break that moves has moved
 # Of the interval; thins out the grading that a survey leaves at a singularity.
@@ -65,14 +67,14 @@ def _cuts(part: Node, variables: tuple[Node, Node], box: Array) -> list[float]:
 
 def _patches(part: Node, variables: tuple[Node, Node], box: Array) -> list[float]:
     """The middle of each patch of samples that bend sharply, and that no section crosses."""
-    shares = (np.arange(_LOOKS) + 0.4142) / _LOOKS
+    shares = unround_shares(_LOOKS)
     first, second = (low + (high - low) * shares for low, high in box)
     inputs = dict(zip(variables, (first[:, None], second)))
     values = np.nan_to_num(stack(Program([part])(DOUBLE, inputs), (_LOOKS, _LOOKS), DOUBLE)[0])
     bends = np.abs(np.diff(values[1:-1], 2)) + np.abs(np.diff(values[:, 1:-1], 2, axis=0))
     cuts = list(SECTIONS)
     for level in _ROUGHNESS:
-        marked = bends > level * bends.max() + np.abs(values).max() * _SAME_BREAK
+        marked = bends > level * bends.max() + np.abs(values).max() * _NOISE
         for _, rows in scipy.ndimage.find_objects(scipy.ndimage.label(marked, np.ones((3, 3)))[0]):
             inner = shares[1:-1][rows]
             # The outermost rows only border on the feature.

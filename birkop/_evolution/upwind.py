@@ -9,11 +9,11 @@ system, the lifts of the first-order unknowns vanish characteristic by character
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
+from .._cached import cached_property
 from .._compiler.linear_system import LinearSystem, Term
 from .._spectral.element import Element, Tables
 from .._spectral.points import Points

@@ -8,18 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Scalar
-from .._errors import ProblemError
+from .._errors import AccuracyWarning, ProblemError, warn
 from .._spectral.grid import gauss_grid, to_reference
 from .._spectral.series import deflate, pad
 from .pieces import Pieces, merge_edges, spacing
 from .roots import noise_level, roots, zeros
 from .subdivide import Target
 
-_SAME_END = 4  # spacings of floats; domains that differ by less are one but for rounding
+SAME_END = 4  # spacings of floats; domains that differ by less are one but for rounding
 _SIGN_MARGIN = 4  # a piece must stand this far above the noise to have a sign
 # Noise levels per coefficient. Generous, since a numerator is often a derivative.
 _COMMON_ROOT_NOISE = 32
-_MOST_CENTRES = 200  # places to probe around; bounds the cost for an operand that oscillates
+_MOST_CENTRES = 40_000  # places to probe around; so many take some seconds
 
 
 def lower_precision(*arithmetics: Arithmetic) -> Arithmetic:
@@ -33,7 +33,7 @@ def common_mesh(operands: list[Pieces]) -> tuple[list[Pieces], Array]:
     edges = operands[0].edges
     ends = edges[[0, -1]]
     for other in operands[1:]:
-        if (np.abs(other.edges[[0, -1]] - ends) > spacing(ends, ar).max() * _SAME_END).any():
+        if (np.abs(other.edges[[0, -1]] - ends) > spacing(ends, ar).max() * SAME_END).any():
             raise different_domains(ends, other.edges[[0, -1]])
         edges = merge_edges(edges, other.edges, ar)
     return operands, edges
@@ -181,13 +181,20 @@ def composition(
             moved = function(working, *values, last(points) + last.bounds[rows] * (4 * working.eps))
             return np.abs(moved - sample(points, working)) / (4 * working.eps)
 
-    probes = graded_points(centres[:_MOST_CENTRES], float(edges[0]), float(edges[-1]))
+    probes = graded_points(centres, float(edges[0]), float(edges[-1]))
     target = Target(sample, breaks, ar.to_double(edges), probes, opaque, name="the result")
     return replace(target, terms=terms if ar.dps and rough_at_roots else None), ar
 
 
 def graded_points(centres: Array, left: float, right: float) -> Array:
     """Points at every scale of distance from the centres, inside (left, right)."""
+    if len(centres) > _MOST_CENTRES:
+        warn(
+            f"a function has {len(centres)} places where it may hold a narrow pulse, and only "
+            f"{_MOST_CENTRES} are looked at; shorten the domain",
+            AccuracyWarning,
+        )
+        centres = centres[:_MOST_CENTRES]
     steps = (right - left) * 0.9 * 4.0 ** -np.arange(1, 27)
     points = (centres[:, None] + np.concatenate([steps, -steps])).ravel()
     return points[(points > left) & (points < right)]

@@ -14,10 +14,10 @@ from .._errors import ProblemError
 from .._spectral import series
 from .._spectral.grid import gauss_grid, map_nodes
 from . import algebra
+from .algebra import SAME_END
 from .pieces import Pieces, merge_edges, spacing
 from .tail import ROUGH_TAIL, Tail
 
-_SAME_END = 4  # spacings of floats; domains that differ by less are one but for rounding
 _STEEP_POWER = 6  # a panel of ratio 2 resolves x**-6; steeper powers get shorter ones
 _NEARLY_A_LOG = 0.2  # from the power -1: further off, what lies past the last float is negligible
 _SUM_ROUNDING = 8  # epsilons of what was added up for a constant of integration
@@ -61,10 +61,10 @@ class Extended:
         return self.mapped(self.body.converted(ar), lambda tail: tail.converted(ar))
 
     def scaled(self, factor: Scalar) -> Extended:
-        body = self.body.with_coef(self.body.coef * factor)
+        body = self.body.scaled(factor)
         return self.mapped(body, lambda tail: tail.with_coef(tail.coef * factor, factor))
 
-    def part(self, name: str) -> Extended:
+    def component(self, name: str) -> Extended:
         """The real part, the imaginary part or the conjugate."""
         take = self.ar.function(name)
         body = self.body.with_coef(np.array(take(self.body.coef)))
@@ -216,7 +216,7 @@ def aligned(first: Extended, second: Pieces | Extended) -> tuple[Extended, Exten
     first, second = first.converted(ar), second.converted(ar)
     ends, others = first.edges[[0, -1]], second.edges[[0, -1]]
     for end, other in zip(ends, others):
-        if end != other and not abs(end - other) < spacing(end, ar) * _SAME_END < math.inf:
+        if end != other and not abs(end - other) < spacing(end, ar) * SAME_END < math.inf:
             raise algebra.different_domains(ends, others)
     assert isinstance(second, Extended)
     both = np.concatenate([first.body.edges, second.body.edges])

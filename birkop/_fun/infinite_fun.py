@@ -16,12 +16,10 @@ from .arguments import read_exponent
 from .extended import Extended
 from .fun import Fun
 from .language_hook import reader
-from .operations import OPERATOR_UFUNCS
+from .operations import OPERATOR_UFUNCS, is_small_power
 from .pieces import Pieces
 from .roots import noise_level
 from .tail import Tail
-
-_HIGHEST_PRODUCT = 8  # a whole power up to this is multiplied out
 
 
 class InfiniteFun(Fun):
@@ -113,7 +111,7 @@ class InfiniteFun(Fun):
     def _apply(self, name: str) -> Any:
         function = self._pieces
         if name in ("real", "imag", "conj"):
-            return self._wrap(function.part(name))
+            return self._wrap(function.component(name))
         if name in ("abs", "sign", "heaviside") and not function.is_complex:
             result = self._wrap(far_search.by_sign(function, name == "abs"))
             return (result + 1) / 2 if name == "heaviside" else result
@@ -128,9 +126,6 @@ class InfiniteFun(Fun):
         least = far_search.far_extremum(function, -1)[1]
         noise = noise_level(function.levelled()) * function.envelope[0]
         return abs(self) if least > -noise else self
-
-    def __neg__(self) -> Any:
-        return self._wrap(self._pieces.scaled(-1))
 
     def __radd__(self, other: Known) -> Any:  # its own, so that it goes before a finite Fun's
         return self._sum(other, 1)
@@ -172,7 +167,7 @@ class InfiniteFun(Fun):
 
     def __pow__(self, other: Known) -> Any:
         exponent = None if isinstance(other, Fun) else reader().constant(other, self._pieces.ar)
-        if exponent is not None and exponent in range(_HIGHEST_PRODUCT + 1):
+        if exponent is not None and is_small_power(exponent, self._pieces.ar):
             result = extended.constant(self._pieces.ar.number(1), self._pieces)
             for _ in range(int(exponent)):
                 result = extended.multiply(result, self._pieces)

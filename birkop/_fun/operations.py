@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import mpmath
 import numpy as np
 
-from .._arithmetic import Arithmetic, Array
+from .._arithmetic import Arithmetic, Array, Scalar
 from .._errors import AccuracyWarning, ConvergenceError, ProblemError, warn
-from .._limits import HALF_THE_DIGITS, NO_DIGIT
+from .._limits import HALF_THE_DIGITS, NO_DIGIT_UNRESOLVED
 from .._progress import Task
 from .._types import (
     Known,
@@ -61,6 +61,7 @@ _INSTEAD |= dict.fromkeys(
 )
 _INSTEAD |= dict.fromkeys(("allclose", "isclose"), '(u - g).norm("inf") for the largest difference')
 _INSTEAD |= {f"nan{name}": advice for name, advice in _INSTEAD.items()}
+_HIGHEST_PRODUCT = 8  # a whole power up to this is multiplied out
 _ROUGH_AT_ROOTS = {"sqrt", "log", "sign", "heaviside", "abs"}
 _ELEMENTARY = {"exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "arctan", "erf"}
 _IN_MPMATH = {"arcsin", "arccos", "arcsinh", "arccosh", "arctanh", "log10", "log1p", "expm1"}
@@ -89,7 +90,7 @@ class Operations:
                 f"near x = {where:.6g} it is noisy, unbounded or too rough. Smooth it, or leave "
                 "that point out of the domain"
             )
-            if error > NO_DIGIT / 10:  # an unresolved series cannot be held to a factor of ten
+            if error > NO_DIGIT_UNRESOLVED:
                 raise ConvergenceError(message, cls._wrap(pieces))
             warn(message, AccuracyWarning)
         return pieces
@@ -155,7 +156,7 @@ class Operations:
         return self
 
     def __neg__(self: _F) -> _F:
-        return self._wrap(self._pieces.with_coef(-self._pieces.coef))
+        return self._wrap(self._pieces.scaled(-1))
 
     def __abs__(self: _F) -> _F:
         return self._apply("abs")
@@ -176,7 +177,7 @@ class Operations:
         if operand is None:
             return NotImplemented
         if isinstance(operand, Pieces):
-            return self._wrap(algebra.add(self._pieces, operand.with_coef(operand.coef * sign)))
+            return self._wrap(algebra.add(self._pieces, operand.scaled(sign)))
         return self._wrap(algebra.shift(self._pieces, operand * sign))
 
     def __mul__(self: _F, other: Known) -> _F:
@@ -184,7 +185,7 @@ class Operations:
             return self._wrap(algebra.multiply(self._pieces, other._pieces))
         number = reader().constant(other, self._pieces.ar)
         if number is not None:
-            return self._wrap(self._pieces.with_coef(self._pieces.coef * number))
+            return self._wrap(self._pieces.scaled(number))
         return self._through_tree(self, other, False)
 
     __rmul__ = __mul__
@@ -229,7 +230,7 @@ class Operations:
                 lambda ar, v, u: ar.function("power")(u, v), [exponent, pieces], True
             )
         whole = not pieces.ar.is_complex(exponent) and exponent == int(exponent)
-        if whole and 0 <= exponent <= 8:
+        if is_small_power(exponent, pieces.ar):
             result = algebra.shift(pieces.with_coef(pieces.coef[:, :1] * 0), 1)
             for _ in range(int(exponent)):
                 result = algebra.multiply(result, pieces)
@@ -300,3 +301,7 @@ def _near_zero(name: str, pieces: Pieces, *exponent: Any) -> Callable[..., Array
         return ar.function(name)(values, *(ar.array(value) for value in exponent))
 
     return function
+
+
+def is_small_power(exponent: Scalar, ar: Arithmetic) -> bool:
+    return not ar.is_complex(exponent) and exponent in range(_HIGHEST_PRODUCT + 1)

@@ -9,6 +9,8 @@ from fractions import Fraction
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Scalar
+from .._errors import ConvergenceError
+from .._spectral.grid import unround_shares
 from .pieces import Pieces, merge_edges
 from .subdivide import Partition, Target, subdivide
 
@@ -19,6 +21,7 @@ _MOST_SUSPECTS = 20_000  # panels; more are taken for noise, and not searched fo
 _PRECISE_SUSPECT_COST = 100  # divides that with dps, where each search is longer and slower
 _MOST_PASSES = 4  # one jump can hide another in its panel; each pass samples everything again
 _QUIET = 1e-14  # of the function's size; between noisier panels, a gap proves no jump
+_LOUD = 1e-9  # of the function's size: noise that may be a fine staircase
 _BREAK_MARGIN = 1e-4  # of a window; keeps it off a known break, which must not be found again
 _ZOOM_NOISE = 16  # epsilons; the weights of a fourth difference add up to this
 
@@ -29,8 +32,7 @@ def survey(target: Target, ar: Arithmetic, depth: int, local: bool) -> tuple[Arr
     probes = target.probes
     if target.opaque:
         a, b = float(breaks[0]), float(breaks[-1])
-        # The odd offset keeps probes off round numbers, where a formula may be 0/0.
-        fractions = (np.arange(_PROBES) + 0.4142) / _PROBES
+        fractions = unround_shares(_PROBES)
         probes = np.append(probes, a + (b - a) * fractions)
         if len(seams := np.unique(target.seams)) > 1:  # they may be far denser in places
             probes = np.append(
@@ -58,8 +60,22 @@ def survey(target: Target, ar: Arithmetic, depth: int, local: bool) -> tuple[Arr
 
 
 def find_breaks(target: Target, ar: Arithmetic) -> Array:
-    """The target's breaks, with the jumps that only sampling shows."""
-    return survey(target, ar, _JUMP_DEPTH, local=True)[0] if target.opaque else target.breaks
+    """The target's breaks, with the jumps that only sampling shows. None of those may be missed."""
+    if not target.opaque:
+        return target.breaks
+    breaks, partition = survey(target, ar, _JUMP_DEPTH, local=True)
+    sizes = np.abs(partition.coef).max(axis=(1, 2))[:, None]
+    noisy = (partition.error > _LOUD * sizes) & partition.resolved
+    if noisy.any() or np.count_nonzero(~partition.resolved) > _most_suspects(ar):
+        raise ConvergenceError(
+            f"{target.name} is noisy, or has more jumps than can be found; smooth it, or give "
+            "those points as breakpoints of the domain"
+        )
+    return breaks
+
+
+def _most_suspects(ar: Arithmetic) -> int:
+    return _MOST_SUSPECTS // (_PRECISE_SUSPECT_COST if ar.dps else 1)
 
 
 def _rough_points(target: Target, breaks: Array, partition: Partition, ar: Arithmetic) -> Array:
@@ -77,7 +93,7 @@ def _rough_points(target: Target, breaks: Array, partition: Partition, ar: Arith
         hit, reach = edges[1:-1][rough], np.minimum(widths[:-1], widths[1:])[rough] / 1000
         left, right = np.append(left, hit - reach), np.append(right, hit + 1.3 * reach)
         centres = np.append(centres, hit)
-    if not 0 < len(left) <= _MOST_SUSPECTS // (_PRECISE_SUSPECT_COST if ar.dps else 1):
+    if not 0 < len(left) <= _most_suspects(ar):
         return breaks[:0]
     above = np.clip(np.searchsorted(breaks, ar.array(centres)), 1, len(breaks) - 1)
     margin = ar.array((right - left) * _BREAK_MARGIN)

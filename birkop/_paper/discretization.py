@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Set
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arithmetic import Array, Factors, SingularMatrix
+from .._cached import cached_property
 from .._compiler.collocation import Collocation, State
 from .._compiler.form import Form
 from .._errors import ProblemError

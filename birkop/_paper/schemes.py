@@ -239,17 +239,7 @@ def bordered(collocation: Collocation) -> Array:
     """The matrix that keeps the integration constants: conditions, collocation rows, then joins."""
     sample(collocation, collocation.nodes.ravel())  # refuses coefficients that are not finite
     system, _ = collocation.linearise(None)
-    ar, element, panels = collocation.ar, collocation.element, system.panels
-    rows = ar.zeros((system.size, panels, element.width), 1j if system.is_complex else 1.0)
-    rows[: system.conditions] = system.condition_rows()
-    for i, block in enumerate(system.blocks()):
-        rows[system.conditions + i * len(block) :][: len(block), i] = block
-    for i, link in enumerate(system.links):
-        joins = rows[system.first_join + i * len(link) :][: len(link)]
-        joins[:, i], joins[:, i + 1] = (
-            link[:, 0] @ element.end_table[1],
-            link[:, 1] @ element.end_table[0],
-        )
+    element, rows = collocation.element, system.dense().reshape(system.size, system.panels, -1)
     # Unknowns in x rather than in the reference variable, so that u^(p) has its own coefficient.
     powers = np.minimum(np.arange(element.width), element.orders[0])
     powers[element.starts[-1] :] = 0

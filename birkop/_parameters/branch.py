@@ -1,4 +1,4 @@
-"""What `follow` returns, and how it starts."""
+"""What `follow` returns."""
 
 from __future__ import annotations
 
@@ -10,23 +10,16 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._axes import axes
-from .._compiler.guess_option import read_guess
 from .._errors import AccuracyWarning, ConvergenceError, ProblemError, warn
 from .._fun.fun import Fun
-from .._fun.pieces import Pieces
-from .._limits import tolerance, whole_number
 from .._progress import Task
 from .._solvers.arclength import Arc, Point, peaks
 from .._solvers.newton import Stalled
-from .._solvers.nonlinear import fitting
-from .._solvers.starting_points import starting_states
 from .._solvers.verdict import promised_error
 from .._symbolic import nodes as n
-from .._symbolic.parameters import read_name, read_value
+from .._symbolic.parameters import read_value
 from .._symbolic.program import constant_value
-from .family import Family
-from .following import FIRST_STEP, Route, Stop, Walk, start_of
-from .freeing import Freed, refusal
+from .following import FIRST_STEP, Route, Stop, Walk
 from .locating import Crossing
 
 _MARKS = {"fold": ("o", "C3"), "crossing": ("s", "C2")}
@@ -122,7 +115,7 @@ class Branch:
         [0.3289524213, 2.8955312655]
         """
         route, found = self._route, []
-        value = _real(value, route.freed.name)[1]
+        value = read_real(value, route.freed.name)[1]
         gaps = np.array([stop.value for stop in self._stops]) - value
         gaps[np.abs(gaps) <= [v.point.errors[-1] * bool(v.kind) for v in self._stops]] = 0
         for i, stop in enumerate(self._stops):
@@ -215,40 +208,8 @@ def _largest(solution: Any) -> Any:
     return (solution if isinstance(solution, Fun) else next(iter(solution.values()))).norm(np.inf)
 
 
-def _real(value: Any, name: str) -> tuple[n.Node, float]:
+def read_real(value: Any, name: str) -> tuple[n.Node, float]:
     node = read_value(value, name)
     if node.flags & n.COMPLEX:
         raise ProblemError(f"along a branch {name} is real, got {value}")
     return node, float(constant_value(node, DOUBLE))
-
-
-def follow(
-    family: Family, parameter: Any, span: Any, guess: Any, steps: Any, until: Any, tol: Any
-) -> Branch:
-    name = read_name(parameter, family.parameters)
-    if not hasattr(span, "__len__") or len(span) != 2:
-        raise ProblemError(f"follow takes the range of {name} as (first, last), got {span!r}")
-    (first, low), (last, high) = (_real(value, name) for value in span)
-    if low == high:
-        raise ProblemError(f"the range of {name} needs two different values, got {span!r}")
-    if not (until is None or callable(until)):
-        raise ProblemError(f"until must be a function of the value and the solution, got {until!r}")
-    steps, start = whole_number(steps, "steps", 1), family.plain_form({name: first}, "follow")
-    freed = Freed(family, name, start, None if tol is None else float(tolerance(tol)))
-    with Task("follow"), np.errstate(all="ignore"):
-        route = Route(freed, freed.curve((first, last)), (low, high), steps, until)
-        known = read_guess(family.solve({name: first}, guess, tol), start)
-        if any(pieces.is_complex for pieces in known.values()):
-            raise refusal("a complex solution", "write a System for the two real parts")
-        curve, edges = route.curve, next(iter(known.values())).edges
-        current = fitting(curve.form, curve.base(low), curve.resolution, known)
-        known[curve.form.numbers[-1]] = Pieces.constant(edges[[0, -1]], low, DOUBLE)
-        try:
-            stop = start_of(route, next(starting_states(current, known)))
-        except Stalled as stalled:
-            raise ConvergenceError(
-                f"the branch has no direction at {name} = {low}, as {stalled.reason}; start a "
-                "little away from a fold or crossing"
-            ) from None
-        walk = Walk(route, [stop]).run()
-    return Branch(route, walk.stops, walk.reason)

@@ -117,8 +117,8 @@ class _Search:
         try:
             with held_warnings() as doubts:
                 solution = solving.solve(self.stated, options, guess, wrap)
-        except (ConvergenceError, IllPosedError):
-            return False  # only the coarse mesh had this one
+        except (ConvergenceError, IllPosedError, ProblemError):
+            return False  # only the coarse mesh had this one, or it leaves the range of a table
         return not doubts and self.add(solution)
 
     def _deflated(self, state: State) -> State | None:

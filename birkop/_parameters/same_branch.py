@@ -11,11 +11,13 @@ from .._errors import BirkopError, held_warnings
 from .._fun.fun import Fun
 from .._symbolic import nodes as n
 from .._symbolic.parameters import Values
+from .._symbolic.program import constant_value
 from .family import Family
 
 _CLOSE = 0.1  # of an unknown's variation: a smaller change is taken to be along the branch
 _SAME = 1e-3  # of the change: how nearly the way back has to return
 _HALVINGS = 6  # of the step; a branch that is still lost has probably ended at a fold
+_ORDERS_APART = 4  # a ratio of two values, past which their logarithms measure the step better
 _SHARES = np.linspace(0.03, 0.97, 12)  # of the domain, where solutions are compared
 
 
@@ -26,7 +28,7 @@ def better_guess(family: Family, old: tuple[Values, Any], new: tuple[Values, Any
 
 
 def _halved(family: Family, old: tuple[Values, Any], target: Values, depth: int) -> Any:
-    middle = {name: n.div(n.add(value, target[name]), n.TWO) for name, value in old[0].items()}
+    middle = {name: _between(value, target[name]) for name, value in old[0].items()}
     for values in (middle, target):
         found = _solved(family, values, old[1])
         if found is None or not _leads_back(family, old, (values, found)):
@@ -35,6 +37,15 @@ def _halved(family: Family, old: tuple[Values, Any], target: Values, depth: int)
             return None
         old = values, found
     return old[1]
+
+
+def _between(first: n.Node, second: n.Node) -> n.Node:
+    """Halfway; or, between values of one sign that are orders apart, halfway in the logarithm."""
+    a, b = (complex(constant_value(value, DOUBLE)) for value in (first, second))
+    ratio = b / a if a else 0j
+    if not ratio.imag and ratio.real > 0 and max(ratio.real, 1 / ratio.real) > _ORDERS_APART:
+        return n.mul(first, n.number(ratio.real**0.5))
+    return n.div(n.add(first, second), n.TWO)
 
 
 def _solved(family: Family, values: Values, guess: Any) -> Any:

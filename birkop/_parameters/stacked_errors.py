@@ -9,15 +9,15 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Array
 from .._compiler.planner import reach
+from .._solvers.estimate import COSTLY, EVALUATION
+from .._solvers.mesh_refinement import NEAR_ROUNDING
 from .._symbolic import nodes as n
 from .._symbolic.linearise import Linearisation
 from .stacked import Stack
 
 _X = n.VAR["x"]
 _TAIL = 4  # coefficients of each highest derivative that stand for the neglected ones
-_NEAR_ROUNDING, _COSTLY = 3, 1000  # as in the ordinary solver: when more nodes or panels would help
 _EVEN = 0.05  # a leading coefficient that falls to this share of its peak may be about to vanish
-_EVALUATION = 3  # roundings of a function's own size, in forming its series and summing that
 
 
 def judged(stack: Stack, unknowns: Array, inverses: Array, tol: float) -> tuple[Array, Array]:
@@ -38,11 +38,11 @@ def judged(stack: Stack, unknowns: Array, inverses: Array, tol: float) -> tuple[
     influence = np.abs(samples.reshape(-1, stack.free) @ inverses)
     effects = (influence @ np.stack([noise, neglected], axis=2)).reshape(count, len(samples), -1, 2)
     rounding, truncation = effects.max(axis=2).transpose(2, 0, 1)
-    rounding = (rounding + _EVALUATION * sizes[:, stack.outputs]) / 2
+    rounding = (rounding + EVALUATION * sizes[:, stack.outputs]) / 2
     scale = np.abs(unknowns[:, : stack.free] @ samples.transpose(0, 2, 1)).max(axis=2).T
     allowed = scale * (tol / 2 / DOUBLE.eps)
-    good = truncation <= np.maximum(_NEAR_ROUNDING * rounding, allowed)
-    good &= rounding < np.maximum(_COSTLY * scale, allowed)
+    good = truncation <= np.maximum(NEAR_ROUNDING * rounding, allowed)
+    good &= rounding < np.maximum(COSTLY * scale, allowed)
     if tol:
         good &= rounding + truncation <= 2 * allowed
     return (rounding + truncation) * DOUBLE.eps, good.all(axis=1) & _is_mild(stack, factors)

@@ -27,7 +27,8 @@ from .._errors import (
 from .._progress import Task
 from .._solvers import driver
 from .._symbolic import nodes as n
-from .._symbolic.parameters import Values, by_name, read_value, valued
+from .._symbolic.parameters import Values, read_value, valued
+from .._symbolic.parametrised import by_name
 from .._symbolic.program import constant_value
 from .batch import Batches
 from .family import Family, unknown_for
@@ -35,6 +36,7 @@ from .same_branch import better_guess
 from .sweep import Member, Sweep
 
 _MOST_CHUNKS, _LEAST_CHUNK = 32, 8  # for an executor; each chunk costs a compile and a cold start
+_LEAST_BATCHED = 8  # members; fewer do not repay compiling a form for batches
 _UNROUND = n.number(0.0123)
 _WINDOW = 1024  # members offered to one batch
 _LONGEST_PAUSE = 64  # members solved one by one, after batches have failed again and again
@@ -124,7 +126,7 @@ class Run:
 
     def _batches(self) -> Batches | None:
         family, names = self.family, list(self.columns)
-        if self.dps or len(self) < _LEAST_CHUNK or family.moves_a_point(names):
+        if self.dps or len(self) < _LEAST_BATCHED or family.moves_a_point(names):
             return None
         base, unknowns = family.form({}), {name: unknown_for(name) for name in names}
         if has_special_ends(base) or base.terms:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from .._arithmetic import DOUBLE, Array
+from .._arithmetic import Array
 from .._compiler.counts import check_counts
 from .._compiler.form import Form
 from .._compiler.guess_option import Guesses, read_guess
@@ -28,13 +28,12 @@ from .._spectral.points import PointsOption
 from .._symbolic.applied import applied
 from .._symbolic.convert import check_symbols, known
 from .._symbolic.display import Statement, sides
-from .._symbolic.domain import domain_edges, read_domain
+from .._symbolic.domain import read_domain
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.nodes import ZERO, Node, add, sub
 from .._symbolic.operators import Operator
 from .._symbolic.sympy_equations import from_dsolve
 from .._types import (
-    Condition,
     Conditions,
     Domain,
     Known,
@@ -99,12 +98,6 @@ class BVP(ScalarStudies):
             check_counts(form)
         self._given, self._op, self._form = op, self._arguments[0], form
 
-    def __repr__(self) -> str:
-        return self._statement().text()
-
-    def _repr_latex_(self) -> str:
-        return self._statement().latex()
-
     def _statement(self, f: Node | str = "f") -> Statement:
         form, (left, right) = self._form, sides(self._op)
         name = next(iter(form.orders)) or "u"
@@ -137,20 +130,6 @@ class BVP(ScalarStudies):
     def op(self) -> Any:
         """The operator or expression, as given."""
         return self._given
-
-    @property
-    def bc(self) -> tuple[Condition, ...]:
-        """The conditions, as given."""
-        return tuple(self._arguments[1])
-
-    @property
-    def _points(self) -> tuple[Node, ...]:
-        return read_domain(self._arguments[2], infinite=True)
-
-    @property
-    def domain(self) -> tuple[float, ...]:
-        """The ends and breakpoints, as floats."""
-        return tuple(domain_edges(self._form.domain, DOUBLE).tolist())
 
     @property
     def order(self) -> int:
@@ -423,8 +402,8 @@ class BVP(ScalarStudies):
         values : ndarray
             Real if they all are.
         modes : sequence of Fun
-            Of unit 2-norm, and real and positive where they first grow large. `modes.errors`
-            has the eigenvalues' estimated errors.
+            Of unit 2-norm, if that is finite, and real and positive where they first grow large.
+            `modes.errors` has the eigenvalues' estimated errors.
 
         Raises
         ------

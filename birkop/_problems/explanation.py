@@ -16,6 +16,7 @@ from .._compiler.mesh import data_mesh
 from .._compiler.planner import plan
 from .._ends import solving
 from .._ends.receding import Unsettled
+from .._ends.restatement import has_special_ends
 from .._errors import ConvergenceError, IllPosedError
 from .._fun.exchange import scientific
 from .._fun.info import Info
@@ -224,6 +225,7 @@ def _automatic(form: Form, options: driver.Options, guess: Guess) -> Iterator[Se
     except (IllPosedError, ConvergenceError):
         yield _points(choose_points(options.points, order), options, order)
         raise
+    doubt = solving.doubt_at_ends(found, options) if has_special_ends(form) else ""
     outcome, form = found.outcome, found.outcome.state.collocation.form
     yield from (("Ends", words) for words in describe_ends(problem, found))
     with np.errstate(all="ignore"):
@@ -235,7 +237,11 @@ def _automatic(form: Form, options: driver.Options, guess: Guess) -> Iterator[Se
     if (extra := getattr(outcome.state.collocation.ar, "extra", 0)) > 0:
         yield "", f"{extra} more guard digits make up for ill conditioning."
     own = found.answer.functions[: len(found.answer.functions) - len(form.remotes)]
-    yield "Result", _result(outcome, options, max(fun.error for fun in own))
+    error = max(fun.error for fun in own)
+    if doubt and assess(outcome, options.tol).category is None:
+        yield "Result", f"Estimated error {scientific(error)}. So solve warns that {doubt}."
+    else:
+        yield "Result", _result(outcome, options, error)
 
 
 def _mesh(outcome: Outcome) -> str:

@@ -12,12 +12,13 @@ from .._parameters import branch, deflation, sensitivity, sweeping
 from .._parameters.branch import Branch
 from .._parameters.family import Family
 from .._parameters.sweep import Sweep
-from .._symbolic.parameters import Parameter, Parametrised
+from .._symbolic.parameters import Parameter
 from .._types import Known, Real
 from .solution import Solution
+from .steady import Steady
 
 
-class ScalarStudies(Parametrised):
+class ScalarStudies(Steady):
     def _family(self, f: Known) -> Family:
         raise NotImplementedError
 
@@ -157,7 +158,7 @@ class ScalarStudies(Parametrised):
         return deflation.solutions(self._family(f), self._datum(guess), most)
 
 
-class SystemStudies(Parametrised):
+class SystemStudies(Steady):
     def _family(self) -> Family:
         raise NotImplementedError
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._arithmetic import DOUBLE, Array
+from .._arithmetic import Array
 from .._compiler.counts import check_counts
 from .._compiler.form import Form
 from .._compiler.guess_option import Guesses, read_guess
@@ -27,12 +27,10 @@ from .._spectral.points import PointsOption
 from .._symbolic.applied import applied
 from .._symbolic.convert import check_symbols
 from .._symbolic.display import Statement, sides
-from .._symbolic.domain import domain_edges, read_domain
+from .._symbolic.domain import read_domain
 from .._symbolic.expr import Equation, Expr
 from .._symbolic.handle import Symbolic
-from .._symbolic.nodes import Node
 from .._types import (
-    Condition,
     Conditions,
     Domain,
     Known,
@@ -92,12 +90,6 @@ class System(SystemStudies):
         check_counts(self._form)
         check_symbols(*self._equations, *self._form.bc)
 
-    def __repr__(self) -> str:
-        return self._statement().text()
-
-    def _repr_latex_(self) -> str:
-        return self._statement().latex()
-
     def _statement(self) -> Statement:
         form, equations = self._form, [sides(equation) for equation in self._equations]
         name = next(iter(form.orders))
@@ -128,20 +120,6 @@ class System(SystemStudies):
     def equations(self) -> tuple[Expr | Equation, ...]:
         """The equations, as given."""
         return self._equations
-
-    @property
-    def bc(self) -> tuple[Condition, ...]:
-        """The conditions, as given."""
-        return tuple(self._arguments[1])
-
-    @property
-    def _points(self) -> tuple[Node, ...]:
-        return read_domain(self._arguments[2], infinite=True)
-
-    @property
-    def domain(self) -> tuple[float, ...]:
-        """The ends and breakpoints, as floats."""
-        return tuple(domain_edges(self._form.domain, DOUBLE).tolist())
 
     def solve(
         self,

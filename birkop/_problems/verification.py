@@ -21,7 +21,7 @@ from .._fun.roots import extremum
 from .._fun.thumbnail import thumbnail
 from .._html import table
 from .._solvers.verdict import brief
-from .._spectral.grid import gauss_grid, map_nodes
+from .._spectral.grid import sample_points
 from .._symbolic import nodes as n
 from .._symbolic.convert import known
 from .._symbolic.domain import is_infinite
@@ -285,7 +285,7 @@ def _against_samples(node: Node, exact: Pieces) -> tuple[Any, Any]:
         return np.abs(exact(ar.array(points)) - ar.array(np.where(finite, values, 0))) * finite
 
     count = min(2 * exact.coef.shape[1], max(16, 20_000 // len(exact)))
-    on_mesh = map_nodes(gauss_grid(count, DOUBLE).nodes, edges[:-1], edges[1:]).ravel()
+    on_mesh = sample_points(edges, count, DOUBLE)
     even = np.linspace(edges[0], edges[-1], _EVEN_SAMPLES)
     beside = algebra.graded_points(target.breaks, edges[0], edges[-1])[:4000]
     points = np.unique(np.concatenate([edges, on_mesh, even, target.probes, beside]))

@@ -56,19 +56,22 @@ def _as_refusal() -> Iterator[None]:
 
 def certify(form: Form, sketch: Sketch, candidate: dict[str, Pieces]) -> Certificate:
     """The sharpest of the tries. A complex unknown of the candidate is two of the real form."""
-    bits, found = max(pieces.ar.bits for pieces in candidate.values()), None
+    bits, found = max(pieces.ar.bits for pieces in candidate.values()), list[Certificate]()
     for spare, improved in _TRIES:
         precision = Precision(bits + spare, bits + spare + 16)
         try:
             problem = FirstOrder(form, points_inside(form, sketch, precision), sketch)
             centring = Centring(problem, sketch, precision, bits + improved)
-            found = _certificate(centring, candidate)
-        except NotEnclosed as failure:
+            found.append(_certificate(centring, candidate))
+        except (NotEnclosed, ProofError) as failure:
+            if found:  # that proof stands, though it is less sharp
+                break
+            if isinstance(failure, ProofError):
+                raise
             raise ProofError(f"a point or a piece cannot be enclosed: {failure.reason}") from None
-        if all(lower >= _SHARP * upper for lower, upper, _ in found.distances.values()):
+        if all(lower >= _SHARP * upper for lower, upper, _ in found[-1].distances.values()):
             break
-    assert found is not None
-    return found
+    return min(found[::-1], key=lambda proof: max(v[1] for v in proof.distances.values()))
 
 
 def _certificate(centring: Centring, candidate: dict[str, Pieces]) -> Certificate:

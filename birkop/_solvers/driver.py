@@ -155,7 +155,7 @@ def _joined(parts: Answer) -> Answer:
     """Complex unknowns, from their real and imaginary parts in turn."""
 
     def function(real: Fun, imag: Fun) -> Fun:
-        pieces = algebra.add(real._pieces, imag._pieces.with_coef(imag._pieces.coef * 1j))
+        pieces = algebra.add(real._pieces, imag._pieces.scaled(1j))
         ar, deferred = pieces.ar, callable(real._error)
 
         def error() -> Any:
@@ -264,7 +264,7 @@ def distance(first: Pieces, second: Pieces) -> Any:
     """max |first - second|, to within a few per cent."""
     short = first.with_coef(first.significant)
     if len(second) * short.coef.shape[1] ** 2 < _MOST_PRODUCTS:
-        return algebra.add(short, second.with_coef(-second.coef)).peak()
+        return algebra.add(short, second.scaled(-1)).peak()
     # Too long to restate on the other's mesh: compare at a sample of points instead.
     from_first = np.linspace(0, 1, 500) * (first.edges[-1] - first.edges[0]) + first.edges[0]
     points = np.append(first.ar.array(from_first), second.edges[:: len(second) // 500 + 1])

@@ -23,9 +23,9 @@ from .._compiler.row_rounding import condition_rounding, equation_rounding
 from .._spectral.element import Element
 from .double_lu import DirectSolver
 
-_EVALUATION = 3  # roundings of a function's own size, in forming its series and summing that
+EVALUATION = 3  # roundings of a function's own size, in forming its series and summing that
 # A panel's rounding is worth cutting it for if it costs three digits, and is a share of the whole.
-_COSTLY, _COSTLY_SHARE = 1000, 1e-4
+COSTLY, _COSTLY_SHARE = 1000, 1e-4
 _FEW_SAMPLES = 4  # by which the largest of a few noisy coefficients can fall short of the noise
 # The following are in bits, and compare a panel's coefficients.
 _ABOVE_NOISE = 2.5  # one sample of the noise can be this much too low
@@ -106,7 +106,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
         sensitivity = system.gather(row)
         cost = (sensitivity * sizes).sum(axis=1)
         costs[i] = np.maximum(costs[i], cost)
-        total = cost.sum() + row @ known + _EVALUATION * sizes[:, outputs[i]].max()
+        total = cost.sum() + row @ known + EVALUATION * sizes[:, outputs[i]].max()
         if shift is not None:  # the rounding of a constant such as pi
             total += abs(signed @ shift) / 2
         if jitter is not None:
@@ -121,7 +121,7 @@ def estimate(state: State, solver: DirectSolver, residual: Array, load: Array) -
             blame[i] = np.maximum(blame[i], (shares + tails[:, outputs[i]]) * excess)
     values = np.abs(element.outputs(unknowns))
     scale = values.max(axis=(0, 2))
-    costly = np.maximum(_COSTLY * scale, _COSTLY_SHARE * rounding) < costs.T
+    costly = np.maximum(COSTLY * scale, _COSTLY_SHARE * rounding) < costs.T
     steep = _growth(values, costly)
     return Estimate(scale, rounding, unsolved, cancelled, truncation, blame, rough, steep, decay)
 

@@ -18,7 +18,7 @@ from .panel_sizes import Resolution, halvings
 from .singular_ends import graded_for_derivatives, has_singular_end, with_every_row_held
 
 _ROUNDS = 60  # each at least halves a panel, so these span the bits of a float
-_NEAR_ROUNDING = 3  # truncation within this factor of rounding is not worth another solve
+NEAR_ROUNDING = 3  # truncation within this factor of rounding is not worth another solve
 _UNCUT_SHARE = 0.3  # of the allowed error, which the panels that are not cut may add up to
 _POLLUTED = 1e-9  # of the worst panel's share; a smaller one may be only that panel's pollution
 _SPARE_BITS = 3  # gained beyond the need, since falling just short costs another solve
@@ -81,7 +81,7 @@ def refine(step: Step, outcome: Outcome, resolution: Resolution, base: Mesh) -> 
     for _ in range(_ROUNDS):
         estimate, current = outcome.estimate, outcome.state.collocation
         allowed = allowance * outcome.scales
-        shares = estimate.blame / np.maximum(_NEAR_ROUNDING * estimate.rounding, allowed)[:, None]
+        shares = estimate.blame / np.maximum(NEAR_ROUNDING * estimate.rounding, allowed)[:, None]
         shares = shares[outcome.judged].max(axis=0)
         decay = estimate.decay
         if shares.sum() > 1:

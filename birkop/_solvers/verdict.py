@@ -10,7 +10,7 @@ import mpmath
 from .._arithmetic import Arithmetic, Scalar
 from .._compiler.leading import starts_regularly
 from .._errors import AccuracyWarning, ConvergenceError, IllPosedError, warn
-from .._limits import HALF_THE_DIGITS, NO_DIGIT
+from .._limits import HALF_THE_DIGITS, NO_DIGIT, NO_DIGIT_UNRESOLVED
 from .horizon import growth_of_errors, more_digits
 from .outcome import Outcome
 
@@ -18,8 +18,6 @@ from .outcome import Outcome
 _NOISY = 1e-4
 _DOMINANT = 10  # truncation is blamed if it is so many times the rounding
 _MOSTLY = 0.99  # of the rounding; cancellation is blamed if it costs two digits beyond the rest
-# An estimate from a solution that is not converging cannot be held to a factor of ten.
-_NO_DIGIT_UNRESOLVED = NO_DIGIT / 10
 
 
 class Verdict(NamedTuple):
@@ -82,7 +80,7 @@ def assess(outcome: Outcome, tol: Any) -> Verdict:
         cause += f". Try {more_digits(ar)}"
         if initial and not cancels and rounding > HALF_THE_DIGITS:
             cause = growth_of_errors(outcome)
-    if total >= (_NO_DIGIT_UNRESOLVED if unresolved else NO_DIGIT):
+    if total >= (NO_DIGIT_UNRESOLVED if unresolved else NO_DIGIT):
         return Verdict(ConvergenceError, f"no digit of the solution can be trusted: {cause}")
     missed = f", above tol = {brief(ar.number(tol))}" if tol else ""
     return Verdict(

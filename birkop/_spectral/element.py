@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import lil_array
 
 from .._arithmetic import Arithmetic, Array
+from .._cached import cached_property
 from .grid import Grid, gauss_grid, grid
 from .points import Points
 from .series import end_values, integrate, moments, pad

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
+
+import numpy as np
 
 from .._arithmetic import Arithmetic, Array, LinearMap
+from .._cached import cached_property
 from .lagrange import interpolation_matrix
 from .points import CG, Points, grid_nodes
 from .series import moments, vandermonde
@@ -97,3 +100,13 @@ def map_nodes(nodes: Array, left: Array, right: Array) -> Array:
 def to_reference(points: Array, left: Array, right: Array) -> Array:
     """Map [left, right] to [-1, 1] without losing digits on a narrow panel far from 0."""
     return ((points - left) + (points - right)) / (right - left)
+
+
+def sample_points(edges: Array, count: int, ar: Arithmetic) -> Array:
+    """So many Gauss points between each two edges, in one row."""
+    return map_nodes(gauss_grid(count, ar).nodes, edges[:-1], edges[1:]).ravel()
+
+
+def unround_shares(count: int) -> Array:
+    """Even steps in (0, 1) that keep off round numbers, where a formula may be 0/0."""
+    return (np.arange(count) + 0.4142) / count

@@ -91,8 +91,7 @@ def jets_on_panels(series: Array, panels: Array, local: Array, ar: Arithmetic) -
 def chop(coef: Array, floor: Array, ar: Arithmetic) -> Array:
     """Drop each row's trailing coefficients that are at most that row's `floor`.
 
-    This is the one chopping rule: `coef` has shape (rows, length), and `floor` broadcasts to
-    (rows,).
+    `coef` has shape (rows, length), and `floor` broadcasts to (rows,).
     """
     large = np.abs(coef) > np.reshape(floor, (-1, 1))
     kept = np.logical_or.accumulate(large[:, ::-1], axis=1)[:, ::-1]

@@ -34,9 +34,7 @@ def applied(tree: Node, values: Mapping[str, Any], domain: tuple[Node, ...]) -> 
         if name not in values:
             raise ProblemError(f"no value is given for the unknown {name}")
         result = known(values[name], f"the value of {name or 'the unknown'}")
-        for _ in range(node.order):
-            result = n.diff(result)
-        return expand(result)
+        return expand(n.derivative(result, node.order))
 
     digits = [value.dps for value in values.values() if isinstance(value, Fun)]
     dps = min(filter(None, digits)) if digits and all(digits) else None

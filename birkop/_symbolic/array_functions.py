@@ -12,6 +12,7 @@ from .._errors import ProblemError
 from . import nodes as n
 from .convert import require_node, require_test
 from .nodes import Node
+from .sinc import Sinc
 from .tables import Table
 
 _INTEGRAL = "for an integral, write integral(u) in a condition, or Fun(g, domain).integrate()"
@@ -60,19 +61,19 @@ def _clip(
     return _value(a)
 
 
-def _sinc(x: Any) -> Node:
-    angle = n.mul(n.PI, _value(x))
-    series = n.sub(n.ONE, n.div(n.power(angle, n.TWO), n.number(6)))  # gives two derivatives at 0
-    ratio = n.div(n.call("sin", angle), angle)
-    return n.branches([series, n.equal(angle, n.ZERO), ratio, n.ONE])
-
-
 def _polyval(p: Any, x: Any) -> Node:
     point = _value(x)
     return reduce(lambda total, c: n.add(n.mul(total, point), _value(c)), list(p), n.ZERO)
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Node:
+    entries = [v for part in (xp, fp) if isinstance(part, (list, tuple)) for v in part]
+    entries += [v for part in (xp, fp) if getattr(part, "dtype", None) == "O" for v in part.flat]
+    if any(getattr(v, "_node", n.ZERO).flags & n.PARAMETER for v in (*entries, left, right)):
+        raise ProblemError(
+            "a table cannot hold a Parameter, since it would keep today's value; multiply a table "
+            "of numbers by it, or write the lines with piecewise"
+        )
     return Table(xp, fp, left, right)(_value(x))
 
 
@@ -85,7 +86,7 @@ TREES: dict[str, Callable[..., Node]] = {
     "select": _select,
     "piecewise": _piecewise,
     "clip": _clip,
-    "sinc": _sinc,
+    "sinc": lambda x: Sinc()(_value(x)),
     "polyval": _polyval,
     "interp": _interp,
     "angle": _angle,

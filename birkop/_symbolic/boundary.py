@@ -14,6 +14,7 @@ from .._types import (
     Known,
 )
 from . import nodes as n
+from .calculus import substitute
 from .convert import require_node
 from .nodes import Node
 from .notation import LATEX
@@ -88,6 +89,8 @@ def _data(value: Any, kind: str) -> Node:
     node = require_node(value, f"a value in {kind}")
     if hasattr(value, "_tree_name"):  # a bare `sin`: the problem decides whether it is of x or of t
         node = n.call(value._tree_name, n.make("var", (), "~s"))
+    elif isinstance(value, type):  # the same for SymPy's
+        node = substitute(node, {n.make("var", (), "~x"): n.make("var", (), "~s")})
     if node.flags & n.FIELD:
         raise ProblemError(
             f"a value in {kind} cannot contain an unknown function; write the condition as an "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any
 
@@ -17,6 +17,7 @@ from .._fun.approximate import approximate
 from .._fun.pieces import Pieces
 from .._fun.subdivide import Target
 from . import nodes as n
+from .calculus import rewrite
 from .nodes import Node
 from .sources import FunSource, Source
 
@@ -52,7 +53,11 @@ class CallableSource(Source):
         self._elementwise: bool | None = None  # unknown until it has been given enough points
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, CallableSource) and other.function is self.function
+        return (
+            isinstance(other, CallableSource)
+            and other.function is self.function
+            and other.bare == self.bare
+        )
 
     def __hash__(self) -> int:
         return id(self.function)
@@ -250,3 +255,14 @@ class CallableDerivative(Source):
             except ProblemError:
                 break  # it is undefined further out, so the last range is the widest
         return series
+
+
+def with_series(roots: Sequence[Node], edges: Mapping[Node, Array], ar: Arithmetic) -> list[Node]:
+    """With its series for each differentiated callable of one variable, between these `edges`."""
+    inside = [node for node in n.postorder(roots) if node.op == "diff"]
+    series = {
+        node: node.value.approximation(edges[node.args[0]], ar)(*node.args)
+        for node in n.postorder(inside)
+        if isinstance(node.value, CallableSource) and len(node.args) == 1 and node.args[0] in edges
+    }
+    return rewrite(roots, n.OPAQUE, lambda node: series.get(node, node))

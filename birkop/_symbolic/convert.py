@@ -18,7 +18,7 @@ from . import nodes as n
 from .calculus import require_variables, warn_if_symbols_differ
 from .callables import CallableSource, arity
 from .nodes import Node
-from .sources import SERIES_CLASSES, FunSource, SeriesSource
+from .sources import SERIES_CLASSES, FunSource, SeriesSource, Source
 from .sympy_bridge import from_sympy
 
 SAMPLED_DATA = (
@@ -41,14 +41,14 @@ def to_node(value: Any, variables: str = "xyz") -> Node | None:
             return n.branches([n.ONE, value._node, n.ZERO, n.ONE])
         return value._node if value._is_function else None
     if isinstance(value, Fun):
-        return FunSource(value._pieces)(n.VAR[variables[0]])
+        return _bare(FunSource(value._pieces), variables[0])
     sympy = sys.modules.get("sympy")
     if sympy is not None and isinstance(value, sympy.Basic):
         if isinstance(value, (sympy.Lambda, sympy.Poly)):
             value = value.expr
         return from_sympy(value)
     if isinstance(value, SERIES_CLASSES):
-        return SeriesSource(value)(n.VAR[variables[0]])
+        return _bare(SeriesSource(value), variables[0])
     number = _number(value[()] if isinstance(value, np.ndarray) else value)
     if number is not None or not callable(value) or isinstance(value, type) and not sympy:
         return number
@@ -63,7 +63,12 @@ def to_node(value: Any, variables: str = "xyz") -> Node | None:
         raise ProblemError(
             f"this function takes {count} arguments, but a function of {variables[0]} takes one"
         )
-    return CallableSource(value)(*(n.VAR[name] for name in variables[:count]))
+    return _bare(CallableSource(value), variables[:count])
+
+
+def _bare(source: Source, variables: str) -> Node:
+    source.bare = True
+    return source(*(n.VAR[name] for name in variables))
 
 
 def _on_a_grid(interpolator: Any, variables: str) -> Node:
@@ -76,7 +81,7 @@ def _on_a_grid(interpolator: Any, variables: str) -> Node:
     def interpolant(*coordinates: Any) -> Any:
         return interpolator(np.stack(coordinates, axis=-1))
 
-    return CallableSource(interpolant)(*(n.VAR[name] for name in variables[:count]))
+    return _bare(CallableSource(interpolant), variables[:count])
 
 
 def _number(value: Any) -> Node | None:

@@ -23,11 +23,12 @@ from .._types import (
 )
 from . import array_functions
 from . import nodes as n
-from .calculus import bind_symbols, collect, compose, expand, substitute
+from .calculus import bind_symbols, compose, expand, substitute
 from .convert import known, read_point, require_test, to_node
 from .deltas import hides_delta
 from .handle import Symbolic, boxed, is_for_a_series
 from .known_deltas import on_a_delta, steps_cancel
+from .like_terms import collect
 from .nodes import Node
 from .printing import oriented
 from .program import Program, constant_value
@@ -195,9 +196,7 @@ class Expr(Symbolic):
         """
         if slips or isinstance(k, Expr) or hasattr(k, "free_symbols") and k.free_symbols:  # type: ignore[attr-defined]
             raise ProblemError("diff takes only the order, as in u.diff(2); the variable is x")
-        node = self._node
-        for _ in range(whole_number(k, "k", 0, MAX_ORDER)):
-            node = n.diff(node)
+        node = n.derivative(self._node, whole_number(k, "k", 0, MAX_ORDER))
         return Expr._of(carry_out(node))
 
     @property
@@ -337,6 +336,8 @@ class Equation(Condition, Symbolic):
         if difference is n.ZERO or not n.is_constant(difference):
             return difference is n.ZERO
         left, right = self._node.args
+        if not (n.is_constant(left) and n.is_constant(right)):
+            left, right = difference, n.ZERO
         return bool(constant_value(left, DOUBLE) == constant_value(right, DOUBLE))
 
 

@@ -14,7 +14,7 @@ from .._fun.pieces import Pieces, merge_edges
 from .._fun.roots import roots
 from .._fun.subdivide import Sampler, Target
 from .._fun.survey import survey
-from .._spectral.grid import gauss_grid, map_nodes
+from .._spectral.grid import sample_points
 from . import nodes as n
 from .calculus import differentiate, expand
 from .nodes import Node
@@ -28,7 +28,6 @@ _HALVINGS = 2.0 ** -np.arange(1, 800)
 _GENTLE = 30.0  # an argument that varies by less than this hides nothing between 32 nodes
 PLAIN_DEGREE = 16  # a polynomial or a power up to this degree has no narrow feature
 _LOW_POWER = 4  # a higher power can be steep where its base is not
-_MOST_CENTRES = 500  # roots to probe around; bounds the cost for an argument that oscillates
 _MOST_LEVELS = 32  # kinks of a Fun of an expression; each costs a search for roots
 _SEARCH_DEPTH = 30  # bisections for an argument's series; ends the descent toward a pole
 _REACHABLE = 32  # halvings of the domain; a narrower feature is graded toward beforehand
@@ -70,7 +69,7 @@ def zeros_of(functions: Sequence[Node], edges: Array, ar: Arithmetic) -> Array:
     """The points between the ends at which one of some expanded functions is zero."""
     ends, found = edges[[0, -1]], [edges[:0]]
     rough = ar.to_double(ends)
-    points = map_nodes(gauss_grid(64, ar.shadow).nodes, rough[:1], rough[1:])[0]
+    points = sample_points(rough, 64, ar.shadow)
     for factor in (v for function in functions for v in vanishing_factors(function)):
         finder = _Finder(edges, ar, "a coefficient")
         if factor.degree == 1:
@@ -146,6 +145,8 @@ class _Finder:
             self.look_closely(n.mul(args[1], args[0]), node)
         elif op == "call" and node.value in ROUGH_AT_ZERO:
             self.split_at_zeros(args[0])
+        elif op == "call" and node.value == "tan":
+            self.split_at_zeros(n.call("cos", args[0]))
         elif op == "call" and node.value in LOCALISED:
             self.look_closely(args[0], node)
         elif op == "source" and isinstance(node.value, FunSource):
@@ -181,7 +182,7 @@ class _Finder:
             return
         shadow = self.ar.shadow
         ends = shadow.array(self.breaks[[0, -1]])
-        points = map_nodes(gauss_grid(64, shadow).nodes, ends[:1], ends[1:])[0]
+        points = sample_points(ends, 64, shadow)
         values = sampler([node])(points, shadow)[0]
         values = values[np.isfinite(values)]
         if not len(values):
@@ -201,7 +202,7 @@ class _Finder:
         pieces = self._approximate(node) if node.degree > 1 + relative else None
         if pieces is not None:
             real = pieces.with_coef(pieces.coef.real)
-            self.centres += [roots(real)[:_MOST_CENTRES], roots(real.derivative())[:_MOST_CENTRES]]
+            self.centres += [roots(real), roots(real.derivative())]
         # A feature too faint for the survey in double precision still matters at a higher one.
         if self.ar.dps and not relative and (alone := self._approximate(outer)) is not None:
             self.seams = np.append(self.seams, alone.edges)

@@ -11,7 +11,7 @@ from .._fun.approximate import approximate
 from .._fun.far_field import Boundless
 from .._fun.roots import roots
 from .._fun.subdivide import Sampler, Target
-from .._spectral.grid import gauss_grid, map_nodes
+from .._spectral.grid import sample_points
 from . import nodes as n
 from .calculus import elementary, expand
 from .convert import known, require_node, to_node
@@ -72,7 +72,7 @@ class TreeReader:
         if node.op == "add":
             # Terms that cancel leave rounding errors of their own size, which are not noise.
             ends = ar.to_double(edges[[0, -1]])
-            points = map_nodes(gauss_grid(8, ar.shadow).nodes, ends[:1], ends[1:])[0]
+            points = sample_points(ends, 8, ar.shadow)
             terms = np.abs(sampler(n.operands(node, "add"))(points, ar.shadow))
             target.scale = float(np.median(np.nan_to_num(terms, posinf=0).max(axis=0)))
         return target

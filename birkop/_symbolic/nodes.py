@@ -12,7 +12,7 @@ and products are binary, and every walk is a loop, so a long sum costs no stack.
 | call | one | an elementary function; "principal" makes a negative value complex |
 | source | any | a `Source`: a callable, Fun, series or special function |
 | piecewise | value, test, value, test, ... | |
-| lt, le, and, or, not | two, or one | |
+| eq, lt, le, and, or, not | two, or one | |
 | jet | | (name, (kx, ky, kz)): an unknown function or one of its derivatives |
 | const | | the name of an unknown number, or an `EigenvalueName` |
 | diff | one | the axis: a derivative not yet expanded, which may hide a delta |
@@ -243,6 +243,8 @@ def number(value: int | Fraction | float | complex) -> Node:
             raise ProblemError(f"the data must be finite, got {value}")
         if isinstance(value, float) and value.is_integer() and abs(value) < 1e14:
             value = int(value)
+        elif isinstance(value, complex):  # -0.0 would share a node with 0.0, and yet cross a cut
+            value = complex(value.real + 0.0, value.imag + 0.0)
     elif value.denominator == 1:
         value = int(value)
     return make("num", (), value)
@@ -404,3 +406,9 @@ def replace_atoms(root: Node, rule: Callable[[Node], Node]) -> Node:
     for node in postorder([root], lambda node: node.op not in atoms):
         done[node] = rule(node) if node.op in atoms else rebuild(node, [done[a] for a in node.args])
     return done[root]
+
+
+def derivative(node: Node, count: int, axis: int = 0) -> Node:
+    for _ in range(count):
+        node = diff(node, axis)
+    return node

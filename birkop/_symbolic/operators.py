@@ -16,13 +16,14 @@ from .._types import (
     Known,
 )
 from . import nodes as n
-from .calculus import Gradient, act, bind_symbols, normal_form
+from .calculus import Gradient, act, bind_symbols
 from .convert import require_node, to_node
 from .deltas import hides_delta
 from .expr import Expr, carry_out
 from .handle import Symbolic
 from .identity import vanishes
 from .known_deltas import steps_cancel, without_deltas
+from .like_terms import normal_form
 from .nodes import OPERAND, Node
 
 
@@ -126,7 +127,7 @@ class Operator(Symbolic):
                 "an operator takes one function; for a higher derivative write (D**2)(u)"
             )
         if isinstance(g, Fun):
-            pieces, remedy = g._body, "apply the operator without that term"
+            pieces, remedy = g._pieces, "apply the operator without that term"
             for part in n.postorder([bind_symbols(self._node, "x")], lambda v: v.flags & n.FIELD):
                 if not part.flags & n.FIELD:
                     without_deltas(part, pieces.edges[[0, -1]], pieces.ar, "the result", remedy)

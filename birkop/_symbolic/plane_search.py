@@ -10,6 +10,7 @@ import scipy.ndimage
 import scipy.optimize
 
 from .._arithmetic import DOUBLE, Array
+from .._spectral.grid import unround_shares
 from . import nodes as n
 from .features import LOCALISED, PLAIN_DEGREE, ROUGH_AT_ZERO
 from .nodes import Node
@@ -31,7 +32,7 @@ def spots(roots: Sequence[Node], variables: tuple[Node, Node], ends: Array) -> A
     `ends` has a row for each variable. Parts with an unknown or a third variable are left out.
     """
     allowed = variables[0].flags | variables[1].flags
-    shares = np.stack(np.meshgrid(*[(np.arange(_LOOKS) + 0.4142) / _LOOKS] * 2, indexing="ij"))
+    shares = np.stack(np.meshgrid(*[unround_shares(_LOOKS)] * 2, indexing="ij"))
 
     def surface(tree: Node) -> _Surface:
         program = Program([tree])

@@ -316,7 +316,7 @@ def _signed(node: Node) -> tuple[bool, Node]:
     minus = [f.op == "num" and _is_negative(f.value) for f in factors]
     if not any(minus) or len(factors) == _BUDGET:
         return False, node
-    factors = [n.make("num", (), -f.value) if flip else f for f, flip in zip(factors, minus)]
+    factors = [n.make("num", (), 0 - f.value) if flip else f for f, flip in zip(factors, minus)]
     kept = [factor for factor in factors if factor is not n.ONE] or [n.ONE]
     top = reduce(lambda a, b: n.make("mul", (a, b)), kept)
     return sum(minus) % 2 == 1, n.make("div", (top, node.args[1])) if node.op == "div" else top

@@ -23,7 +23,8 @@ class Source(ABC):
     """The value of a "source" node."""
 
     name: str
-    flags: int = 0  # ROUGH, OPAQUE and COMPLEX
+    flags: int = 0  # added to those of the arguments
+    bare = False  # given with no argument, so that the problem decides what it is a function of
 
     def __call__(self, *args: Node) -> Node:
         return n.make("source", args, self)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 from .._arithmetic import Arithmetic
+from .._cached import cached_property
 from .._errors import ProblemError
 from . import nodes as n
 from .calculus import delta, elementary

@@ -92,7 +92,7 @@ def _tree(expression: Any, variable: Any, dummy: Any = None) -> n.Node:
                 inner, n.VAR["y"], *(bind_symbols(end, "x") for end in ends)
             )
         if isinstance(part, sympy.Derivative) and set(part.variables) == {variable}:
-            return [part.expr], lambda inner: _derivative(inner, len(part.variables))
+            return [part.expr], lambda inner: n.derivative(inner, len(part.variables))
         if isinstance(part, sympy.Subs) and len(part.point) == 1 and part.point[0].is_number:
             return _taken(_tree(part.expr, part.variables[0]), part.point[0])
         if isinstance(part, (sympy.Integral, sympy.Derivative, sympy.Subs)):
@@ -111,9 +111,3 @@ def _taken(inner: n.Node, point: Any) -> Any:
     if end := infinity(point):
         return (), lambda: n.make("at", (inner, n.INFINITE[end > 0]))
     return [point], lambda where: n.make("at", (inner, where))
-
-
-def _derivative(node: n.Node, count: int) -> n.Node:
-    for _ in range(count):
-        node = n.diff(node)
-    return node

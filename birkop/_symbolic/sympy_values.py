@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import mpmath
 import numpy as np
 
 from .._arithmetic import Arithmetic, Array, Multi, multi
+from .._cached import cached_property
 from .._errors import ProblemError
 from .nodes import Node
 from .sources import Source
@@ -160,10 +161,13 @@ class Evaluator:
 
 evaluator = lru_cache(maxsize=256)(Evaluator)
 
+# A difference's step is this power of epsilon, whose square is negligible; at 0, one power more.
+_STEP, _SPARE_DIGITS = 0.6, 16
+
 
 @dataclass(frozen=True)
 class Slope(Source):
-    """A derivative that SymPy has no rule for: a central difference, with twice the digits."""
+    """A derivative that SymPy has no rule for: a central difference, with thrice the digits."""
 
     function: Source
     index: int
@@ -180,9 +184,9 @@ class Slope(Source):
         return Slope(self, index)(*args)
 
     def evaluate(self, ar: Arithmetic, *values: Any) -> Any:
-        wide = multi(2 * int(ar.digits))
+        wide = multi(3 * int(ar.digits) + _SPARE_DIGITS)
         given = [wide.array(value) for value in values]
-        step = (np.abs(given[self.index]) + ar.eps) * ar.eps**0.6
+        step = (np.abs(given[self.index]) + ar.eps) * ar.eps**_STEP
         right, left = (
             self.function.evaluate(
                 wide, *(v + step * sign * (i == self.index) for i, v in enumerate(given))

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array
 from .._arithmetic.decimals import looks_rounded, warn_if_rounded
+from .._cached import cached_property
 from .._errors import ProblemError, warn
 from .._fun.pieces import Pieces
 from .._spectral.grid import to_reference
@@ -29,8 +29,9 @@ class Table(FunSource):
     def __init__(self, knots: Any, values: Any, left: Any = None, right: Any = None) -> None:
         try:
             knots, values = np.asarray(knots, float), DOUBLE.array(values)
+            DOUBLE.array([v for v in (left, right) if v is not None])
         except (TypeError, ValueError) as error:
-            raise ProblemError("np.interp needs two arrays of numbers after its point") from error
+            raise ProblemError("np.interp needs numbers after its point, in two arrays") from error
         fits = knots.ndim == 1 and len(knots) and knots.shape == values.shape
         if not (fits and np.isfinite([knots, values]).all() and (np.diff(knots) > 0).all()):
             raise ProblemError(

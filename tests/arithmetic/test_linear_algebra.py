@@ -1,5 +1,6 @@
 """The factorisations of a staircase matrix, against NumPy's dense solver."""
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -50,3 +51,20 @@ def test_condensing_refuses_a_singular_interior():
     parts[1][2, :, -1] = 0
     with pytest.raises(Resonant):
         CondensedLU(*parts)
+
+
+@pytest.mark.parametrize(("first", "step", "denominator"), [(0, 1, 129), (1, 2, 260)])
+def test_a_long_cosine_transform_in_high_precision(first, step, denominator):
+    ar, numerators, count = multi(60), first + step * np.arange(130), 133
+    rng, cosines = np.random.default_rng(0), ar.cosine_map(numerators, denominator, count)
+    series, values = (ar.array(rng.normal(size=k) + 1j * rng.normal(size=k)) for k in (count, 130))
+    forward, back = cosines.apply(series, ar), cosines.adjoint(values, ar)
+    with mpmath.workdps(80):
+
+        def total(weights, multiples):
+            angles = (mpmath.mpf(int(k)) / denominator for k in multiples)
+            return mpmath.fdot(ar.export(weights), map(mpmath.cospi, angles))
+
+        for i in (0, 57, 129):
+            assert abs(total(series, numerators[i] * np.arange(count)) - forward[i]) < 1e-66
+            assert abs(total(values, numerators * (i + 3)) - back[i + 3]) < 1e-66

@@ -216,3 +216,9 @@ def test_a_weak_trap_shows_in_the_error(rate, f, tol):
         quad(lambda s: np.exp((root * s) ** 2) * erf(root * s), 0, 1)[0] * np.pi**0.5 / (2 * root)
     )
     assert abs(w(0, 0) - 1 - f * rise) <= 10 * w.error < 0.1
+
+
+def test_a_weight_that_nearly_cancels_is_warned_about():
+    problem = Elliptic(LAPLACE, [neumann(0), integral() * (x + 1e-6) == 0])
+    with pytest.warns(AccuracyWarning, match="barely fixes the constant"):
+        problem.solve(abs(x) ** 3 - 0.25, tol=1e-5)

@@ -302,3 +302,22 @@ def test_a_large_constant_shift():
     L = BVP(-(D**2) + 1e7, dirichlet(0), (0, 1))
     for values, _ in (L.eigs(k=1), L.eigs(index=0)):
         assert values[0] == pytest.approx(1e7 + np.pi**2, abs=1e-6)
+
+
+def test_no_neighbour_stands_in_for_an_extreme_value_that_n_cannot_resolve():
+    problem = BVP(-(D**2) + 0.1j * x, [at(-1) == 0, at(1, 1) - 40 * at(1) == 0])
+    with pytest.raises(ConvergenceError, match="only 0 of the 2.*raise n"):
+        problem.eigs(k=2, which="SR", n=16)
+
+
+def test_an_index_may_be_given_twice():
+    values, modes = BVP(-(D**2), dirichlet(0), (0, pi)).eigs(index=[0, 2, 0])
+    assert values == pytest.approx([1, 9, 1], abs=1e-11)
+    assert modes[2](0.7) == pytest.approx(np.sin(0.7) * np.sqrt(2 / np.pi), abs=1e-12)
+
+
+def test_an_interface_whose_zeros_cannot_be_counted():
+    bc = [dirichlet(0), jump(0) == -at(0, 1, side="left") / 2]  # the mode is sign(x) exp(-4 |x|)
+    assert BVP(-(D**2), bc, LINE).eigs(k=1, sigma=-10)[0] == pytest.approx([-16], abs=1e-10)
+    rate = optimize.brentq(lambda k: k - 4 * np.tanh(k), 1, 9, xtol=1e-14)
+    assert BVP(-(D**2), bc).eigs(k=1, which="SR")[0] == pytest.approx([-(rate**2)], abs=1e-10)

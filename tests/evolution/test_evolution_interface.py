@@ -7,7 +7,9 @@ import sys
 
 import numpy as np
 import pytest
+import sympy
 from matplotlib.figure import Figure
+from scipy import special
 
 from birkop import (
     Constant,
@@ -19,6 +21,7 @@ from birkop import (
     ProblemError,
     Unknown,
     at,
+    cos,
     dirichlet,
     exp,
     heaviside,
@@ -202,3 +205,22 @@ def test_leap_frog_refuses_what_it_cannot_take_implicitly():
     ]:
         with pytest.raises(ProblemError, match="leave scheme out"):
             Evolution(op, bc).solve(1, times=1, dt=0.01, scheme="cnlf")
+
+
+COSINE = Fun(cos(x), (0, 4))
+
+
+@pytest.mark.parametrize(
+    ("data", "at_the_end"),
+    [
+        (special.j0(x), special.j0(1)),
+        (special.struve(0, x), special.struve(0, 1)),
+        (COSINE(x), np.cos(1)),
+        (special.j0, special.j0(3)),
+        (sympy.cos, np.cos(3)),
+        (COSINE, np.cos(3)),
+    ],
+)
+def test_only_a_function_with_no_argument_is_one_of_t(data, at_the_end):
+    rod = Evolution(D**2, dirichlet(data), (0, 1)).solve(1, times=[3], tol=1e-4)
+    assert rod(3)(1) == pytest.approx(at_the_end, abs=1e-6)

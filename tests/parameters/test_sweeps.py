@@ -8,13 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from scipy import special
+from scipy import optimize, special
 
 from birkop import (
     BVP,
     AccuracyWarning,
     Constant,
     D,
+    Fun,
     IllPosedError,
     Parameter,
     ProblemError,
@@ -124,3 +125,16 @@ def test_an_executor_keeps_the_branch_and_the_warning(processes):
         )
         with pytest.warns(AccuracyWarning, match="less accurate"):
             BVP(D**2 + c**2, dirichlet(0, 1), (0, pi)).sweep({c: [1 + 1e-11]}, executor=pool)
+
+
+def test_a_step_over_many_orders_keeps_to_its_branch():
+    upper = BRATU.sweep({c: [1, 1e-6]}, guess=16 * x * (1 - x))
+    angle = optimize.brentq(lambda v: v - np.sqrt(2e-6) * np.cosh(v / 4), 20, 99, xtol=1e-13)
+    assert upper[1](0.5) == pytest.approx(2 * np.log(np.cosh(angle / 4)), abs=1e-9)
+
+
+def test_a_solution_outside_a_table_costs_none_inside_it():
+    table = Fun(exp(x), (-1, 2))  # the upper solution reaches 2.9
+    (found,) = BVP(u.diff(2) + 2 * table(u), dirichlet(0), (0, 1)).solutions()
+    angle = optimize.brentq(lambda v: v - 2 * np.cosh(v / 4), 1, 4, xtol=1e-14)
+    assert found(0.5) == pytest.approx(2 * np.log(np.cosh(angle / 4)), abs=1e-12)

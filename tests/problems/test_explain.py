@@ -6,10 +6,12 @@ from birkop import (
     BVP,
     Constant,
     D,
+    Fun,
     ProblemError,
     System,
     Unknown,
     at,
+    bounded,
     dirichlet,
     exp,
     initial,
@@ -80,3 +82,10 @@ def test_is_a_string_that_shows_unquoted():
 def test_refuses_what_solve_refuses(options):
     with pytest.raises(ProblemError):
         LAYER.explain(**options)
+
+
+def test_it_shares_the_doubts_of_solve():
+    with pytest.raises(ProblemError, match="outside its range"):
+        BVP(u.diff(2) - Fun(exp(x), (0, 0.5))(u), dirichlet(0, 2), (0, 1)).explain()
+    slow = BVP(x**2 * D**2 + x * D - 1e-4, [bounded("left"), at(1) == 1], (0, 1))
+    assert "solve warns" in " ".join(slow.explain().split())

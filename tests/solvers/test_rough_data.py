@@ -16,6 +16,7 @@ from birkop import (
     Fun,
     IllPosedError,
     ProblemError,
+    arctan,
     at,
     cos,
     cosh,
@@ -29,9 +30,11 @@ from birkop import (
     periodic,
     pi,
     piecewise,
+    sech,
     sign,
     sin,
     sqrt,
+    tan,
     x,
 )
 
@@ -226,3 +229,20 @@ def test_surplus_condition_fixes_a_periodic_solution():
     assert_solves(L.solve(cos(x)), lambda s: -np.cos(s), 1e-14)
     with pytest.raises(IllPosedError, match="incompatible"):
         L.solve(cos(x) + 1e-9)
+
+
+def test_every_one_of_many_pulses_is_found():
+    # Each has the area pi/(1e4 k), times 1 + pi**2/(8e8) from the bend of the sine.
+    ends, exact = (0.001, np.pi + 0.001), np.pi * 1e-4 * (1 + np.pi**2 / 8e8)
+    assert Fun(sech(1e4 * sin(600 * x)), ends).integrate() == pytest.approx(exact, rel=1e-9)
+    assert sech(1e4 * Fun(sin(400 * x), ends)).integrate() == pytest.approx(exact, rel=1e-9)
+
+
+def test_a_jump_through_a_pole_of_tan_has_its_delta():
+    u = BVP(D, initial(0), (1, 2)).solve(D(arctan(tan(x))))
+    assert u(2) == pytest.approx(1 - np.pi, abs=1e-12)
+
+
+def test_a_staircase_too_fine_to_follow_is_refused():
+    with pytest.raises(ConvergenceError, match="more jumps than can be found"):
+        BVP(D, initial(0), (1e-5, 1.00001)).solve(D(sympy.floor(25000 * S)))

@@ -15,7 +15,24 @@ import sympy
 from numpy.testing import assert_allclose
 
 import birkop
-from birkop import BVP, D, Fun, ProblemError, at, exp, initial, pi, piecewise, sign, sin, sqrt, x, y
+from birkop import (
+    BVP,
+    D,
+    Fun,
+    ProblemError,
+    at,
+    dirac,
+    exp,
+    inf,
+    initial,
+    pi,
+    piecewise,
+    sign,
+    sin,
+    sqrt,
+    x,
+    y,
+)
 
 REFERENCE = {
     name: getattr(mpmath, name.replace("arc", "a"))
@@ -190,3 +207,21 @@ def test_solving_loads_neither_sympy_nor_matplotlib():
     """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout.strip() == "[]", result.stderr
+
+
+def test_the_sign_of_a_complex_zero_does_not_leak_between_expressions():
+    negated = x - (1 + 0j)
+    assert complex(sqrt(-1 + 0j)) == pytest.approx(1j) and negated(1) == 0
+
+
+def test_sides_that_differ_by_a_constant_are_not_equal():
+    assert x + 1 != x and x in [x + 1, x]
+
+
+def test_an_operator_keeps_a_delta_far_out_on_a_half_line():
+    with pytest.raises(ProblemError, match="delta at x = 1000"):
+        (dirac(x - 1000) * D)(Fun(1 / (1 + x), (0, inf)))
+
+
+def test_nan_is_not_a_point_in_high_precision():
+    assert mpmath.isnan(Fun(exp(x), dps=30)(np.nan, extrapolate=True))

@@ -20,6 +20,7 @@ from birkop import (
     Elliptic,
     Evolution,
     Fun,
+    Parameter,
     ProblemError,
     System,
     Unknown,
@@ -27,6 +28,7 @@ from birkop import (
     exp,
     initial,
     integral,
+    neumann,
     piecewise,
     sin,
     x,
@@ -255,3 +257,25 @@ def test_a_unit_is_dropped_with_a_warning():
 def test_a_slip_gets_the_right_spelling(attempt, error, message):
     with pytest.raises(error, match=message):
         attempt()
+
+
+def test_sinc_has_every_derivative_near_zero():
+    for order in range(5):
+        for point in (0, 1e-9, 0.3, -0.33, 7.2):
+            with mpmath.workdps(50):
+                exact = float(mpmath.diff(mpmath.sincpi, point, order))
+            assert np.sinc(x).diff(order)(point) == pytest.approx(exact, abs=1e-12)
+    with mpmath.workdps(40):
+        slope = Fun(np.sinc(x).diff(), dps=30)(0.5)
+        assert abs(slope + 4 / mpmath.pi) < 1e-29
+
+
+def test_a_table_does_not_freeze_a_parameter():
+    with pytest.raises(ProblemError, match="cannot hold a Parameter"):
+        np.interp(x, [0, 1], [0, Parameter("c", 1)])
+
+
+def test_a_function_of_x_on_a_side_is_not_taken_for_one_along_it():
+    bc = [dirichlet(left=np.arcsinh(x), right=0), neumann(bottom=0, top=0)]
+    w = Elliptic(Dx**2 + Dy**2, bc, [(1, 2), UNIT]).solve()
+    assert w(1.5, 0.2) == pytest.approx(np.arcsinh(1) / 2, abs=1e-12)

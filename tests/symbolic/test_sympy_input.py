@@ -112,3 +112,9 @@ def test_two_symbols_that_both_stand_for_x(attempt):
 def test_a_slip_gets_the_right_spelling(attempt, message):
     with pytest.raises(ProblemError, match=message):
         attempt()
+
+
+def test_a_second_derivative_by_the_order_at_zero():
+    with mpmath.workdps(30):
+        exact = float(mpmath.diff(lambda order: mpmath.besselj(order, 1), 0, 2))
+    assert (D**2)(sympy.besselj(s, 1))(0) == pytest.approx(exact, abs=1e-12)

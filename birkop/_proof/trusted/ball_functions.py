@@ -1,4 +1,4 @@
-"""Functions of balls. All come from three power series, with their remainders."""
+"""Functions of balls. All come from four power series, with their remainders."""
 
 from __future__ import annotations
 
