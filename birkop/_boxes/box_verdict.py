@@ -90,7 +90,7 @@ def _judge_constant(level: Level, allowed: Any, result: BoxFun) -> None:
     """A weight that nearly cancels amplifies the error in the constant that it fixes."""
     integral = level.system.form.integral
     if integral is not None and integral.reach > _CLEAR_OF_ERROR:
-        share = result.error / ((level.peak + abs(result.coef.flat[0])) or 1)
+        share = result.error / ((level.peak + abs(result._coef.flat[0])) or 1)
         if share > allowed:
             warn(
                 f"the solution's relative error may be {share:.2g}: the integral of the weight is "

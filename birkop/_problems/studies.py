@@ -8,7 +8,7 @@ from typing import Any
 
 from .._compiler.guess_option import Guesses
 from .._fun.fun import Fun
-from .._parameters import branch, deflation, sensitivity, sweeping
+from .._parameters import branch_start, deflation, sensitivity, sweeping
 from .._parameters.branch import Branch
 from .._parameters.family import Family
 from .._parameters.sweep import Sweep
@@ -128,7 +128,7 @@ class ScalarStudies(Steady):
         >>> print(f"{L.follow(c, (1, 4)).folds[0].value:.12f}")
         3.513830719125
         """
-        return branch.follow(
+        return branch_start.follow(
             self._family(f), parameter, span, self._datum(guess), steps, until, tol
         )
 
@@ -216,7 +216,9 @@ class SystemStudies(Steady):
         >>> print(f"{S.follow(c, (1, 4)).folds[0].value:.12f}")
         3.513830719125
         """
-        return branch.follow(self._family(), parameter, span, self._datum(guess), steps, until, tol)
+        return branch_start.follow(
+            self._family(), parameter, span, self._datum(guess), steps, until, tol
+        )
 
     def solutions(self, *, guess: Guesses | Known | None = None, most: int = 10) -> list[Solution]:
         """As `BVP.solutions`.
