@@ -18,6 +18,7 @@ from .._symbolic.callables import with_series
 from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program
+from .._symbolic.sources import is_bare
 from .tensor import spread
 
 VARIABLES = tuple(n.VAR[name] for name in n.AXES)
@@ -65,6 +66,7 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
     """Settle what each callable and lone symbol depends on. `normal` is a named side's axis."""
     names = n.AXES[:dimension]
     tangent = names if normal is None else names.replace(names[normal], "")
+    alone = is_bare(root)
 
     def rule(node: Node) -> Node:
         count = len(node.args)
@@ -75,7 +77,7 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
         own = _parameters(node.value)[:count]
         if len(set(own)) == count and set(own) <= set(names):
             return node.value(*(n.VAR[name] for name in own))
-        if node is root and node.value.bare and count == len(tangent):
+        if alone and node.value.bare and count == len(tangent):
             return node.value(*(n.VAR[name] for name in tangent))
         return node
 

@@ -40,6 +40,7 @@ _SHIFT = 0.6180339 + 0.3j  # in units; a real one could be an eigenvalue
 _DEPTH, _RATIO = 6, 16.0  # of the grading toward a condition that may hold a thin mode
 _FAR_SHIFTS = [1.0, 1e8]  # each sees values up to about 1e9 times its size
 _BELOW_SHIFT = 1e2  # values down to so many times smaller than a shift are taken from it
+_PILE = 1e-14  # of the largest value: the rounding of a dense eigenvalue problem
 _SMALL = 1e-3  # in units; smaller values are compared as if they had this size
 
 
@@ -78,6 +79,8 @@ def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array, Ar
         values = seen[gaps < _AGREE * (np.abs(seen) + small)]
         earlier, vague = vague, _vague(seen, gaps, small)
         best = values[toward(values, which, _TIE * np.abs(values) / 2)][:k]
+        if not pencil.order:
+            best = _before_the_pile(best, seen)
         if previous is not None and len(previous) == len(best):
             slack = _TIE * np.abs(best) + _AGREE * np.abs(best).max(initial=small)
             moves = np.abs(previous[:, None] - best).min(axis=0, initial=np.inf)
@@ -93,6 +96,15 @@ def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array, Ar
         f"this spectrum has no {WORDS[which]} part, or none within reach: on ever finer meshes the "
         f"values at that end moved on{last}. Ask for another end, or give a sigma"
     )
+
+
+def _before_the_pile(best: Array, seen: Array) -> Array:
+    """An integral operator's values pile up at one point, where rounding is all their modes."""
+    centre = np.median(seen.real) + 1j * np.median(seen.imag)
+    radius = _PILE * np.abs(seen).max()
+    if 2 * np.count_nonzero(np.abs(seen - centre) <= radius) < len(seen):
+        return best
+    return best[np.logical_and.accumulate(np.abs(best - centre) > radius)]
 
 
 def _vague(values: Array, gaps: Array, small: float) -> Array:

@@ -23,6 +23,7 @@ _MOST_SURVEYED = 4000  # unknowns, whose dense eigenvalue problem takes half a m
 _RANGE = 1e10  # about a survey's shift, in depth: states beyond it are lost in rounding
 _MOST_WAVES = 8  # for each state wanted or seen; a longer cut that still lacks some has no more
 _SPARE_WAVES = 4  # half-waves that a survey has room for beyond the states that it looks for
+_STEADY_REACH = 1.5  # the most that a true mode shortens by, as its value moves within its doubt
 CLUSTER = 0.02  # of their distance from the edge: values that a survey may not tell apart
 
 
@@ -112,5 +113,13 @@ def _survey(
         values = np.where(np.abs(values.imag) < slack, values.real, values)
     if values.imag.any():  # a mesh has complex values of its own, which another does not share
         finer = pencil.matrices(current.mesh, current.element.resized(current.element.size + 4))
-        values = values[np.abs(values[:, None] - all_values(finer, shift)).min(axis=1) < slack]
+        gaps = np.abs(values[:, None] - all_values(finer, shift)).min(axis=1)
+        values, gaps = values[gaps < slack], gaps[gaps < slack]
+        values = values[[_is_clear(confinement, v, gap / CLUSTER) for v, gap in zip(values, gaps)]]
     return values
+
+
+def _is_clear(confinement: Confinement, value: complex, blur: float) -> bool:
+    """Whether a value is off the continuous spectrum, which a complex term bends on any mesh."""
+    own, *moved = (confinement.reaches(value + 1j * blur * k, DOUBLE.digits) for k in (0, -1, 1))
+    return bool((own <= _STEADY_REACH * np.min(moved, axis=0)).all())

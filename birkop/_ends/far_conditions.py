@@ -15,7 +15,7 @@ from .._solvers.outcome import Outcome
 from .._symbolic import nodes as n
 from .._symbolic.calculus import expand
 from .._symbolic.linearise import Linearisation
-from .._symbolic.program import stack
+from .._symbolic.program import Program, stack
 from .outlook import Outlook
 from .restatement import condition_text
 from .shares import conditions_at
@@ -25,6 +25,7 @@ _STEPS = 4.0 ** np.arange(1, 120)  # times the start of the tails: where a limit
 _MISSED = 100  # times its error: a residual that is not zero
 _LAG, _FALLING = 3, 0.99  # steps, and the ratio over them of a residual that tends to zero
 _CLEAR = 1e-10  # of a response's peak: any less may be its rounding
+_LASTING = np.array([1e3, 1e9])  # times the last length: a term that halves between them dies
 _CORE_POINTS = 65  # at which a response is measured
 _WEAKENING = 0.05  # the least power of the reach with which a condition loses its hold
 
@@ -66,10 +67,21 @@ def require_enough(outlook: Outlook, side: int, count: int) -> None:
         if modes.oscillating.any():
             raise oscillates(side, subject + "oscillate")
         raise grows(side, subject + "grow")
-    if len(conditions_at(form, side)) + count > (~modes.dying).sum() and not _is_weighted(
-        form, side
-    ):
+    free = (~modes.dying).sum() + _lasting_numbers(outlook, side)
+    if len(conditions_at(form, side)) + count > free and not _is_weighted(form, side):
         raise not_unique(side)
+
+
+def _lasting_numbers(outlook: Outlook, side: int) -> int:
+    """How many unknown numbers still act at that end, so that a limit may fix them."""
+    form = outlook.form
+    found = {v for i in conditions_at(form, side) for v in form.conditions.table[i]}
+    far = {n.VAR["x"]: outlook.place(side, outlook.last[side] * _LASTING)}
+    for (_, leaf), slope in zip(form.equations.entries, form.equations.slopes):
+        if leaf.op == "const":
+            near, further = np.abs(Program([slope])(DOUBLE, far)[0]) * np.ones(2)
+            found |= {leaf} if further > near / 2 else set()
+    return sum(leaf.op == "const" for leaf in found)
 
 
 def _is_weighted(form: Form, side: int) -> bool:

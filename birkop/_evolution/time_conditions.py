@@ -22,6 +22,7 @@ from .._symbolic.expr import Expr
 from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
 from .._symbolic.remote_terms import unknowns_in
+from .._symbolic.sources import is_bare
 
 X, T = n.VAR["x"], n.VAR["t"]
 Ends = tuple[Node, Node]
@@ -86,8 +87,9 @@ def second_is_t(node: Node) -> Node:
     return node
 
 
-def _is_bare(node: Node) -> bool:
-    return node.op == "source" and node.value.bare and node.args == (X,)
+def _alone_is_t(node: Node) -> Node:
+    """A callable of one argument, or a Fun, was read as one of x."""
+    return node.value(T) if node.op == "source" and node.value.bare and node.args == (X,) else node
 
 
 def _in_time(item: Any, ends: Ends) -> Iterator[Any]:
@@ -97,8 +99,8 @@ def _in_time(item: Any, ends: Ends) -> Iterator[Any]:
         return
 
     def located(node: Node, end: Node) -> Node:
-        if _is_bare(node):
-            return node.value(T)
+        if is_bare(node):
+            node = rewrite([node], n.X, _alone_is_t)[0]
         node = require_variables(rewrite([node], n.Y, second_is_t)[0], "tx", "boundary data")
         return value_at(node, end)
 
@@ -110,12 +112,17 @@ def _in_time(item: Any, ends: Ends) -> Iterator[Any]:
 
 
 def _data_in_time(residual: Node) -> Node:
-    """In u(1) == f, the function f was read as one of x, which has no meaning there."""
-    done: dict[Node, Node] = {}
-    for node in n.postorder([residual], lambda node: node.op not in ("at", "integral")):
-        if _is_bare(node):
-            done[node] = node.value(T)
-        elif node.op not in ("at", "integral"):
+    """In u(1) == f, a function f with no argument is one of t, and x is 1."""
+    nodes = list(n.postorder([residual], lambda node: node.op not in ("at", "integral")))
+    places = {
+        node.args[1] if node.op == "at" else X for node in nodes if node.op in ("at", "integral")
+    }
+    plain = not any(node.op in ("diff", "delta") for node in nodes)
+    done: dict[Node, Node] = {X: places.pop() if plain and len(places) == 1 else X}
+    for node in nodes:
+        if (in_time := _alone_is_t(node)) is not node:
+            done[node] = in_time
+        elif node.args and node.op not in ("at", "integral"):
             done[node] = n.rebuild(node, [done.get(arg, arg) for arg in node.args])
     return done.get(residual, residual)
 

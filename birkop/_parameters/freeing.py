@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
-from .._arithmetic import DOUBLE
+from .._arithmetic import DOUBLE, Array
 from .._compiler.form import Form
 from .._compiler.guess_option import stretched
 from .._compiler.leading import vanishing_points
@@ -65,16 +66,18 @@ class Freed:
                 "a step, kink or delta whose place depends on the unknowns or the parameter",
                 "smooth it, as with tanh",
             )
-        fixed, moves = data_mesh([form], edges, DOUBLE), _moves_features(form)
-
-        def base(value: float) -> Mesh:
-            if not moves:
-                return fixed
-            own = data_mesh([self._at(form, n.number(value))], edges, DOUBLE)
-            return combine(fixed, own.edges, DOUBLE)  # at this value, some data may vanish
-
+        moves = _moves_features(form)
+        base = partial(
+            self._mesh_at, form if moves else None, data_mesh([form], edges, DOUBLE), edges
+        )
         resolution = Resolution(DOUBLE, self.tol, "chebyshev", max(form.orders.values()))
         return Curve(form, resolution, base, self._check, moves)
+
+    def _mesh_at(self, moving: Form | None, fixed: Mesh, edges: Array, value: float) -> Mesh:
+        if moving is None:
+            return fixed
+        own = data_mesh([self._at(moving, n.number(value))], edges, DOUBLE)
+        return combine(fixed, own.edges, DOUBLE)  # at this value, some data may vanish
 
     def _form(self, first: Node) -> Form:
         family, start, free = self.family, self.start, {self.name: unknown_for(self.name)}

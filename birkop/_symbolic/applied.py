@@ -19,7 +19,7 @@ from .tables import as_laws
 
 
 def applied(tree: Node, values: Mapping[str, Any], domain: tuple[Node, ...]) -> Fun:
-    """A Fun on the domain, in the lowest precision of the values. Derivatives go piece by piece."""
+    """A Fun on the domain, in the lowest precision of the values. Funs go piece by piece."""
     edges, remedy = domain_edges(domain, DOUBLE), "state the problem without that term"
     for part in n.postorder([tree], lambda node: node.flags & n.UNKNOWN):
         if not part.flags & n.UNKNOWN:
@@ -34,9 +34,12 @@ def applied(tree: Node, values: Mapping[str, Any], domain: tuple[Node, ...]) -> 
         if name not in values:
             raise ProblemError(f"no value is given for the unknown {name}")
         result = known(values[name], f"the value of {name or 'the unknown'}")
-        return expand(n.derivative(result, node.order))
+        return n.derivative(result, node.order)
 
     digits = [value.dps for value in values.values() if isinstance(value, Fun)]
     dps = min(filter(None, digits)) if digits and all(digits) else None
-    result = rewrite(as_laws([expand(tree)], checked=True), n.UNKNOWN, rule)[0]
+    if not digits:
+        remedy = "pass a Fun for the result between the breaks, or use verify"
+        without_deltas(rewrite([tree], n.UNKNOWN, rule)[0], edges, DOUBLE, "the result", remedy)
+    result = expand(rewrite(as_laws([expand(tree)], checked=True), n.UNKNOWN, rule)[0])
     return Fun(Expr._of(result), [v.value if v in n.INFINITE else Expr._of(v) for v in domain], dps)

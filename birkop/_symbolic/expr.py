@@ -26,7 +26,7 @@ from . import nodes as n
 from .calculus import bind_symbols, compose, expand, substitute
 from .convert import known, read_point, require_test, to_node
 from .deltas import hides_delta
-from .handle import Symbolic, boxed, is_for_a_series
+from .handle import Symbolic, asked_by, boxed
 from .known_deltas import on_a_delta, steps_cancel
 from .like_terms import collect
 from .nodes import Node
@@ -146,6 +146,8 @@ class Expr(Symbolic):
         return Expr._of(n.within_limits(array_functions.TREES[name](*args, **options)))
 
     def __float__(self) -> float:
+        if self._has_parameter and asked_by("sympy"):
+            raise self._parameter_lost("SymPy")
         value = self._value(DOUBLE)
         if value.imag:
             raise TypeError(f"{self} is complex; use complex() instead of float()")
@@ -155,7 +157,9 @@ class Expr(Symbolic):
         return complex(self._value(DOUBLE))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        if self._varies and dtype in (None, object) and not is_for_a_series():
+        if self._has_parameter and asked_by("numpy.polynomial"):
+            raise self._parameter_lost("a NumPy series")
+        if self._varies and dtype in (None, object) and not asked_by("numpy.polynomial"):
             return boxed(self)
         return np.asarray(self._value(DOUBLE), dtype)
 
@@ -227,6 +231,12 @@ class Expr(Symbolic):
     @property
     def _has_parameter(self) -> bool:
         return bool(self._node.flags & n.PARAMETER)
+
+    def _parameter_lost(self, holder: str) -> ProblemError:
+        return ProblemError(
+            f"{holder} cannot hold the Parameter in {self}, and would keep its present value for "
+            "good; write that part with birkop's x and functions, or use the parameter's .value"
+        )
 
     def _inside(self, fun: Fun) -> Expr:
         return Expr._of(FunSource(fun._pieces)(self._node))

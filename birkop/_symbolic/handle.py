@@ -34,9 +34,9 @@ def boxed(value: Any) -> Any:
     return np.fromiter([value], object).reshape(())
 
 
-def is_for_a_series() -> bool:
-    """Whether `__array__` is asked by `numpy.polynomial`, which hands over if it is refused."""
-    return str(sys._getframe(2).f_globals.get("__name__")).startswith("numpy.polynomial")
+def asked_by(package: str) -> bool:
+    """Whether the special method that calls this was reached from that package's code."""
+    return str(sys._getframe(2).f_globals.get("__name__")).startswith(package)
 
 
 class Symbolic:
@@ -74,7 +74,7 @@ class Symbolic:
         return rf"$\displaystyle {printing.latex(self._node)}$"
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        if is_for_a_series():
+        if asked_by("numpy.polynomial"):  # which hands over if it is refused
             raise TypeError(f"a birkop {type(self).__name__} is not an array of numbers")
         if dtype not in (None, object):
             raise TypeError(self._not_a_number())
@@ -83,7 +83,8 @@ class Symbolic:
     def _not_a_number(self) -> str:
         return (
             f"{self} is not a number; in expressions use birkop's or NumPy's functions, not those "
-            "of math. For an interpolant or another function g of it, write Fun(g, (a, b))(u)"
+            "of math or SymPy. For an interpolant or another function g of it, write "
+            "Fun(g, (a, b))(u)"
         )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:

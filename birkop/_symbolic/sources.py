@@ -41,6 +41,16 @@ class Source(ABC):
         """Warn or raise if this cannot be what the user means at a high precision."""
 
 
+def is_bare(root: Node) -> bool:
+    """Whether its only variables are those that its functions got for want of an argument."""
+
+    def bare(node: Node) -> bool:
+        return node.op == "source" and node.value.bare
+
+    nodes = list(n.postorder([root], lambda node: not bare(node)))
+    return any(map(bare, nodes)) and not any(node.op in ("var", "diff") for node in nodes)
+
+
 class FunSource(Source):
     """A piecewise series."""
 

@@ -174,7 +174,10 @@ def _special(expression: Any) -> tuple[Sequence[Any], Callable[..., Node]]:
         )
     applied = isinstance(expression, AppliedUndef) or not isinstance(expression, sympy.Function)
     if applied and expression.has(AppliedUndef) or not isinstance(expression, sympy.Expr):
-        raise ProblemError(f"{expression} has no numerical value; unknowns are made with Unknown")
+        raise ProblemError(
+            f"{expression} has no numerical value; beside birkop's symbols or a Parameter, "
+            "unknowns are made with Unknown"
+        )
     if isinstance(expression, sympy.Function):
         # Whole arguments become subtrees, so that the compiler sees how steep they are.
         parts = [

@@ -47,6 +47,12 @@ CASES = {
     "delta": (BVP(-(D**2) - 2e9 * dirac(x), bounded(), LINE), {}, [-1e18]),
     "surface": (BVP(-(D**2), [at(0, 1) + at(0) / 2**30 == 0, bounded()], HALF), {}, [-(2.0**-60)]),
     "weak": (BVP(-(D**2) - 1025 / 2**20 * sech(x) ** 2, bounded(), LINE), {}, [-(2.0**-20)]),
+    "complex surface": (
+        BVP(-(D**2), [at(0, 1) + (1 + 0.3j) * at(0) == 0, bounded()], HALF),
+        {},
+        [-((1 + 0.3j) ** 2)],
+    ),
+    "complex delta": (BVP(-(D**2) - (2 + 1j) * dirac(x), bounded(), LINE), {}, [-0.75 - 1j]),
     "weighted": (BVP(-D * (x * exp(-x)) * D, bounded(), HALF), {"mass": exp(-x)}, K),
 }
 

@@ -275,3 +275,16 @@ def test_printing_and_explain():
     assert "[-inf, inf]" in repr(problem) and "bounded at -inf and inf" in repr(problem)
     assert r"-\infty" in problem._repr_latex_()
     assert "goes like x**1" in " ".join(BLASIUS.explain().split())
+
+
+def test_a_limit_fixes_a_number_that_acts_at_infinity():
+    found = System([u.diff() + u == c], [u(0) == 0, u(inf) == 3], HALF).solve()
+    assert found[c] == pytest.approx(3, abs=1e-11)
+    w = BVP(u.diff() + u == u(inf) / 2 + 1, u(0) == 0, HALF).solve()
+    assert w(1) == pytest.approx(2 - 2 / math.e, abs=1e-11)
+
+
+@pytest.mark.parametrize(("load", "start"), [(c * exp(-x), 0), (c / (1 + x), 0), (0, c)])
+def test_a_limit_cannot_fix_a_number_whose_effect_dies(load, start):
+    with pytest.raises(IllPosedError, match="many solutions"):
+        System([u.diff() + u == load], [u(0) == start, u(inf) == 0], HALF).solve()

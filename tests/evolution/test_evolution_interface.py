@@ -224,3 +224,11 @@ COSINE = Fun(cos(x), (0, 4))
 def test_only_a_function_with_no_argument_is_one_of_t(data, at_the_end):
     rod = Evolution(D**2, dirichlet(data), (0, 1)).solve(1, times=[3], tol=1e-4)
     assert rod(3)(1) == pytest.approx(at_the_end, abs=1e-6)
+
+
+def test_x_in_a_condition_is_its_point():
+    profile = Fun(exp(x), (0, 1))
+    rod = Evolution(u.diff(2), [u(0) == profile(x) * exp(t), u(1) == exp(x + t)], (0, 1))
+    assert rod.solve(profile, (0, 1))(1)(0.5) == pytest.approx(np.exp(1.5), abs=1e-6)
+    with pytest.raises(ProblemError, match="depends on x"):
+        Evolution(u.diff(2), [u(0) + u(1) == x * t, u(1) == 0], (0, 1))

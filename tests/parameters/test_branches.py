@@ -1,5 +1,7 @@
 """Branches, their folds and crossings, and further solutions."""
 
+import pickle
+
 import mpmath
 import numpy as np
 import pytest
@@ -197,3 +199,9 @@ def test_further_solutions():
 def test_solve_gets_past_the_folds_of_its_own_continuation():
     w = BVP(0.5 * u.diff(2) + u - u**3, dirichlet(1, -1), (0, 10)).solve(sin(x))
     assert w(5) == pytest.approx(1.2167491336663, abs=1e-11)
+
+
+def test_a_branch_pickles():
+    branch = pickle.loads(pickle.dumps(BRATU.follow(c, (1, 4))))
+    assert branch.folds[0].value == pytest.approx(FOLD, abs=1e-10)
+    assert len(branch.at(2)) == 2

@@ -6,6 +6,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
+import sympy
 
 from birkop import (
     BVP,
@@ -21,8 +22,10 @@ from birkop import (
     System,
     Unknown,
     bounded,
+    cos,
     dirac,
     dirichlet,
+    exp,
     heaviside,
     inf,
     integral,
@@ -160,3 +163,27 @@ def test_the_sensitivity_of_a_constant():
     system = System([u.diff() == v, v.diff() == -p * u], bc, (0, c))
     slopes = system.sensitivity(system.solve({u: x * (1 - x), p: 9}), c)
     assert slopes[p] == pytest.approx(-2 * np.pi**2, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "freeze",
+    [
+        lambda c, s: sympy.Eq(sympy.Function("f")(s).diff(s), c),
+        lambda c, s: sympy.besselj(c, s),
+        lambda c, s: sympy.cos(c * s),
+        lambda c, s: sympy.Piecewise((2 * c, s < 1), (0, True)),
+        lambda c, s: np.polynomial.Polynomial([0, c]),
+    ],
+)
+def test_a_parameter_is_not_frozen_by_another_library(freeze):
+    with pytest.raises(ProblemError, match="cannot hold the Parameter"):
+        freeze(Parameter("c", 2), sympy.Symbol("s"))
+
+
+def test_a_multiple_of_a_function_is_read_as_the_function_is():
+    c, wave = Parameter("c", 2), Fun(cos(pi * x), (0, 1))
+    sides = [dirichlet(left=c * wave, right=0), neumann(bottom=0, top=0)]
+    w = Elliptic(Dx**2 + Dy**2, sides, [(0, 1), (0, 1)]).solve(0)
+    assert w(0.5, 0.25) == pytest.approx(np.sqrt(0.5) / np.cosh(np.pi / 2), abs=1e-11)
+    rod = Evolution(D**2, dirichlet(c * np.exp, c * np.exp * np.e), (0, 1))
+    assert rod.solve(2 * exp(x), (0, 1))(1)(0.5) == pytest.approx(2 * np.exp(1.5), abs=1e-6)

@@ -28,6 +28,7 @@ from birkop import (
     heaviside,
     integral,
     log,
+    piecewise,
     sech,
     sign,
     sin,
@@ -174,3 +175,10 @@ def test_a_point_source_that_varies_in_time():
 def test_a_delta_that_has_no_place_is_refused(attempt, message):
     with pytest.raises(ProblemError, match=message):
         attempt()
+
+
+def test_a_problem_at_an_expression_drops_no_delta():
+    problem = BVP(D * piecewise((1, x < 0.5), (2, True)) * D, dirichlet(0, 1), (0, 1))
+    with pytest.raises(ProblemError, match="delta at x = 0.5"):
+        problem(x)
+    assert problem(piecewise((2 * x, x < 0.5), (x + 0.5, True))).norm() < 1e-12

@@ -231,3 +231,9 @@ def test_a_step_in_x_inside_a_test_of_y():
     kernel = piecewise((1, (x < 0.6) & (y < 0.4)), (0, True))
     w = BVP(u + integral(kernel * u(y), (y, 0, 1)) == 1, domain=(0, 1)).solve()
     assert np.allclose(w([0.3, 0.8]), [5 / 7, 1], rtol=0, atol=1e-13)
+
+
+def test_a_kernel_of_finite_rank_has_no_more_values_than_that():
+    with pytest.raises(ConvergenceError, match="only 1 of the 2") as caught:
+        BVP(integral(x * y * u(y), (y, 0, 1)), [], (0, 1)).eigs(2, which="LR")
+    assert caught.value.last[0] == pytest.approx([1 / 3], abs=1e-12)
