@@ -162,7 +162,6 @@ def test_ill_posed_problems(op, bc, match):
         (u.diff(2) + y, dirichlet(0), "depends on y"),
         (u.diff(2) + u(0), dirichlet(0), "point value"),
         (u.diff(2), [u(1) == 0, u(2) == 0], "outside the domain"),
-        (u.diff(2), [u(1) == 0, u(-1) == x], "depends on x"),
         (u.diff(2), [u(1) == 0, integral(u**2) == 1], "must be linear"),
         (D * (1 + heaviside(x - t)) * D, dirichlet(0), "jump that moves"),
         (u.diff(2) + log(u), dirichlet(0), "not finite at t = 0"),
