@@ -47,7 +47,7 @@ _NEGLIGIBLE = 1e-16  # it cannot change the iterate
 
 # Ratios of successive corrections.
 _QUADRATIC = 0.02  # Newton's method has reached its fast phase
-_KEEP_JACOBIAN = 1e-3  # five substitutions reach rounding, and cost less than new factors
+_KEEP_JACOBIAN = 4e-3  # six substitutions reach rounding, and cost less than new factors
 _KEEP_WIDE_JACOBIAN, _WIDE = 0.1, 600  # with so many unknowns on a panel, even fifteen do
 _CONTRACTING = 1 / 4  # less gain than this from an old Jacobian is noise
 
