@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from .._arithmetic import DOUBLE, Array
-from .._errors import ProblemError, warn
+from .._errors import ProblemError
 from .._fun.approximate import approximate
 from .._spectral.grid import map_nodes, unround_shares
 from .._symbolic import nodes as n
 from .._symbolic.calculus import require_variables, rewrite, substitute
-from .._symbolic.callables import with_series
+from .._symbolic.callables import argument_names, warn_if_reordered, with_series
 from .._symbolic.features import describe
 from .._symbolic.nodes import Node
 from .._symbolic.program import Program
@@ -71,10 +69,10 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
     def rule(node: Node) -> Node:
         count = len(node.args)
         if node.op == "source" and node.args == VARIABLES[:dimension]:
-            _warn_if_reordered(_parameters(node.value)[:count], names)
+            warn_if_reordered(node.value, names)
         if node.op != "source" or count >= dimension or node.args != VARIABLES[:count]:
             return node
-        own = _parameters(node.value)[:count]
+        own = argument_names(node.value)[:count]
         if len(set(own)) == count and set(own) <= set(names):
             return node.value(*(n.VAR[name] for name in own))
         if alone and node.value.bare and count == len(tangent):
@@ -90,22 +88,6 @@ def bind(root: Node, what: str, dimension: int, normal: int | None = None) -> No
                 require_variables(n.VAR[node.value[1:]], names, what)
         root = require_variables(root, tangent + "".join(set(names) - set(tangent)), what)
     return require_variables(root, names, what)
-
-
-def _warn_if_reordered(parameters: list[str], names: str) -> None:
-    if parameters != list(names) and sorted(parameters) == list(names):
-        warn(
-            f"this function's arguments are named ({', '.join(parameters)}), but it is called with "
-            f"({', '.join(names)}), in that order; reorder them if the names are what you mean",
-            UserWarning,
-        )
-
-
-def _parameters(source: Any) -> list[str]:
-    """The names of a Python function's arguments. Built-in ones call theirs x, for any variable."""
-    function = getattr(source, "function", None)
-    function = getattr(function, "pyfunc", function)
-    return list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
 
 
 def differentiable(root: Node, ends: Array, what: str) -> Node:

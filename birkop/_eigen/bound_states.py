@@ -19,6 +19,8 @@ from .state_survey import CLUSTER, ROUGHLY, candidates
 
 _SPREAD = 12  # the ratio of distances from the edge, among values that are found on one cut
 _WIDENINGS, _WIDER = 4, 1.5  # tries, and the factor on the cuts, where a mode has not died away
+_FURTHER = 2  # the factor on the cuts that confirm a complex value
+_SAME = 10  # times their errors: values of two cuts that are one
 
 
 def bound_states(
@@ -36,9 +38,7 @@ def bound_states(
         values, from_the_bottom = candidates(confinement, edge, sigma, k)
         pairs = search.among(values, edge, k)
         if from_the_bottom and edge is not None and pairs:
-            sigma = max(
-                (complex(pair.value) for pair in pairs), key=lambda v: v.real * edge.direction
-            )
+            sigma = max((complex(pair.value) for pair in pairs), key=lambda v: abs(v - edge.value))
     order = nearest_first([pair.value for pair in pairs], [pair.error for pair in pairs], sigma)
     pairs = [pairs[i] for i in order[:k]]
     count = len(pairs)
@@ -51,6 +51,8 @@ def bound_states(
     else:
         why = "toward infinity the solutions oscillate for ever, so the spectrum is continuous"
     advice = "Ask for fewer" if count else "A finite domain would have some"
+    if confinement.problem.is_complex:
+        advice += ". A complex state close to the continuous spectrum needs a sigma near it"
     return pairs, f"{found} could be found as bound states: {why}. {advice}"
 
 
@@ -120,7 +122,12 @@ class _Search(NamedTuple):
         for attempt in range(_WIDENINGS):
             cut = confinement.cut(reaches, widest)
             pairs, widen = list[Eigenpair](), False
-            for pair in confirmed_pairs(cut, options, shift, k):
+            found = confirmed_pairs(cut, options, shift, k)
+            if found and (confinement.problem.is_complex or complex(shift).imag):
+                further = np.minimum(reaches * _FURTHER, confinement.outlook.farthest)
+                again = confirmed_pairs(confinement.cut(further, widest), options, shift, k + 1)
+                found = _shared(found, again)
+            for pair in found:
                 if confinement.is_confined(np.array([complex(pair.value)]))[0]:
                     try:
                         pairs += filter(
@@ -133,6 +140,15 @@ class _Search(NamedTuple):
                 break
             reaches = wider
         return pairs
+
+
+def _shared(pairs: list[Eigenpair], others: list[Eigenpair]) -> list[Eigenpair]:
+    """Those that another cut has too. A complex mode can die away, and grow again past a cut."""
+    return [
+        pair
+        for pair in pairs
+        if any(abs(pair.value - v.value) <= _SAME * (pair.error + v.error) for v in others)
+    ]
 
 
 def _groups(values: Array, depths: Array) -> Iterator[Array]:

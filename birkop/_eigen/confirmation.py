@@ -25,6 +25,7 @@ from .._symbolic import nodes as n
 from .._symbolic.calculus import substitute
 from .._symbolic.domain import domain_edges
 from . import spectrum as spectra
+from .continuum import in_continuum
 from .first_mesh import first_guess
 from .pencil import Pencil
 from .polynomial import Problem
@@ -33,6 +34,7 @@ from .spectrum import Spectrum
 
 _CONFIRMED = 1e-3  # the relative disagreement of two resolutions at which a value is not believed
 _CONFIRMED_AT_DEGREE = 0.1  # the same for a degree that the user chose
+_EMBEDDED = 1e-11  # the same inside the continuous spectrum, where only a smooth mode counts
 _DEGREES = (32, 48, 72, 104, 160)  # of one polynomial, in double precision
 _MOST_DIGITS = 1.7  # times the digits that are promised: so many need no higher degree
 _MOST_RETRIES = 8  # each is a whole search, from a shift nearer to the spectrum
@@ -162,7 +164,7 @@ def _search(
             # Only values beyond the shift are certainly the nearest to sigma too.
             beyond = ((values - shift) * (shift - sigma)).real >= 0
             if shift == sigma or beyond.all() and not values.imag.any():
-                return [first] * (shift != sigma) + [(found, errors)]
+                return [first] * bool(shift != sigma) + [(found, errors)]
             break
         nearest = values[0] if len(values) else shift
     return [first]
@@ -234,7 +236,10 @@ def _errors(pencil: Pencil, first: Spectrum, second: Spectrum, ar: Arithmetic) -
 
 def _believed(found: Spectrum, errors: list[Any], k: int, options: driver.Options) -> Array:
     limit = _CONFIRMED if options.n is None else _CONFIRMED_AT_DEGREE
-    flags = [error <= limit * scale for scale, error in zip(found.scales, errors)]
+    flags = [
+        error <= scale * (_EMBEDDED if in_continuum(found.matrices, complex(pair.value)) else limit)
+        for pair, scale, error in zip(found.pairs, found.scales, errors)
+    ]
     return np.array(flags + [False] * (k - len(flags)), bool)
 
 

@@ -167,6 +167,6 @@ def _unconfirmed(count: int, sigma: complex, k: int, options: driver.Options) ->
     return (
         (f"only {count} of the {k} eigenvalues" if count else "no eigenvalues")
         + f" nearest {sigma:g} could be confirmed at two resolutions. The problem may have no "
-        f"{'more' if count else 'eigenvalues at all'}, as with initial conditions, or they "
-        f"are too sensitive to compute; {advice}"
+        f"{'more' if count else 'eigenvalues at all'}, as with initial conditions; or they "
+        f"are too sensitive to compute, or a continuous spectrum is nearer; {advice}"
     )

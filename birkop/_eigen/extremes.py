@@ -72,7 +72,7 @@ def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array, Ar
     if len(current.half) > 1:  # dense problems grow by halving, so they must start small
         current = current.on(current.mesh, min(current.element.size, 2 * resolution.size))
     vague = np.empty((2, 0))
-    previous, copies = None, len(pencil.slopes) - 1
+    previous, copies, steady = None, len(pencil.slopes) - 1, 0
     for level in range(_LEVELS):
         advance(f"{len(current.half)} panels")
         seen, gaps, small = _compared(pencil, current)
@@ -84,13 +84,19 @@ def rough_extremes(pencil: Pencil, which: str, k: int) -> tuple[Array, Array, Ar
         if previous is not None and len(previous) == len(best):
             slack = _TIE * np.abs(best) + _AGREE * np.abs(best).max(initial=small)
             moves = np.abs(previous[:, None] - best).min(axis=0, initial=np.inf)
-            if (moves <= slack).all() and (len(best) == k or level > 1):
+            steady = int(np.logical_and.accumulate(moves <= slack).sum())
+            if steady == len(best) and (len(best) == k or level > 1):
                 return best, _rivals(vague, earlier[0], best, which), values
         previous, edges = best, current.mesh.edges
         if level and 2 * len(current.half) * current.element.width * copies > _MOST_UNKNOWNS:
             break
         halved = merge_edges(edges, (edges[1:] + edges[:-1]) / 2, DOUBLE)
         current = current.on(Mesh(halved, current.mesh.breaks))
+    if steady:
+        raise ConvergenceError(
+            f"only {steady} of the {k} eigenvalues at that end could be found: on ever finer "
+            "meshes the next ones moved on. Ask for fewer"
+        )
     last = f", to {previous[0]:.6g} on the last" if previous is not None and len(previous) else ""
     raise ConvergenceError(
         f"this spectrum has no {WORDS[which]} part, or none within reach: on ever finer meshes the "

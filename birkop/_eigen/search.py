@@ -138,13 +138,15 @@ class Search:
             pairs = _before_any_gap(self._confirmed(np.append(best, rivals), seen), best, direction)
             shortfall = f"only {len(pairs)} of the {k} eigenvalues at that end could be confirmed"
             shortfall += "; raise n or leave it out" * bool(self.options.n)
-        elif (edge := self.counted.edge) and not is_crowded(self.far, edge):
+        elif (edge := self.counted.edge) and not (
+            self.problem.is_complex or is_crowded(self.far, edge)
+        ):
             pairs, why = self._nearest(edge.value, _ALL_STATES)
             shortfall = str(why).replace(f"the {_ALL_STATES} ", f"the {k} ")
         else:
             raise ProblemError(
-                "on an infinite interval, which needs a Sturm-Liouville problem or finitely many "
-                "bound states; give a sigma instead"
+                "on an infinite interval, which needs a Sturm-Liouville problem, or a real one "
+                "with finitely many bound states; give a sigma instead"
             )
         values = np.array([complex(pair.value) for pair in pairs])
         errors = np.array([float(pair.error) for pair in pairs])

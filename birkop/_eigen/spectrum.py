@@ -16,6 +16,7 @@ from .._progress import advance
 from .._solvers.panel_sizes import Resolution, halvings
 from .._spectral.element import Element
 from .._spectral.points import LG
+from .continuum import in_continuum
 from .first_mesh import enough_nodes, plan_for
 from .matrices import Matrices
 from .pencil import Pencil
@@ -36,6 +37,7 @@ _TIE = 1e-5  # relative; distances this close may change places on another mesh
 _MODES_PER_PANEL = 5  # mode k has about k half-waves, and a first panel is given this many
 _MOST_ROUNDS, _MOST_PRECISE_ROUNDS = 24, 16  # backstops on refinement, which mostly ends sooner
 _MOST_PRECISE_PANELS = 1000  # bounds the time that residuals take in mpmath
+_MOST_CONTINUUM_PANELS = 32  # more would only chase the singular point of such a value
 _SETTLED = 0.05  # a relative move of the first value below which it is the same eigenvalue
 _MOST_WANDERING = 5  # rounds in a row without settling; more suggest that there is no eigenvalue
 _MOVING = 1e-13  # a relative move that rounding does not explain
@@ -171,7 +173,10 @@ def resolve(
         tails, cuts, decay = unresolved(spectrum, resolution)
         if moving and not cuts.halvings.any():  # a value can converge more slowly than its mode
             cuts, grading = singular_ends(current, cuts.rough), _SINGULAR_GRADING
-        too_large = current.nodes.size * k > _MOST_MODE_ENTRIES
+        too_large = current.nodes.size * k > _MOST_MODE_ENTRIES or (
+            len(current.half) > _MOST_CONTINUUM_PANELS
+            and any(in_continuum(spectrum.matrices, complex(v.value)) for v in spectrum.pairs)
+        )
         if not cuts.halvings.any() or wandering > _MOST_WANDERING or too_large:
             break
         finer = current

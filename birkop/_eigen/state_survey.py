@@ -65,7 +65,7 @@ def candidates(
         values = _survey(confinement, reaches, planned, edge, sigma)
         if values is None:
             return np.empty(0, complex), False
-        keys = -values.real * edge.direction if edge and from_the_bottom else np.abs(values - sigma)
+        keys = -np.abs(values - edge.value) if edge and from_the_bottom else np.abs(values - sigma)
         values = values[np.argsort(keys, kind="stable")]
         enough = len(values) >= k
         if enough and crowded and not from_the_bottom:  # none nearer may lie beyond the cut

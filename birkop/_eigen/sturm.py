@@ -43,7 +43,9 @@ def why_not_sturm(problem: Problem) -> str:
 def weight_changes_sign(problem: Problem, points: Array) -> bool:
     """For one real equation of even order, in which the eigenvalue just multiplies the unknown."""
     slopes, (order, *others) = problem.slopes, problem.generic.orders.values()
-    if others or order % 2 or len(slopes) != 2 or [v.order for _, v in slopes[1].entries] != [0]:
+    if others or not order or order % 2:
+        return False
+    if len(slopes) != 2 or [v.order for _, v in slopes[1].entries] != [0]:
         return False
     rows, (weight,) = (
         stack(part.slopes_only(DOUBLE, {n.VAR["x"]: points}), points.shape, DOUBLE)

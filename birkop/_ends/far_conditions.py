@@ -28,6 +28,7 @@ _CLEAR = 1e-10  # of a response's peak: any less may be its rounding
 _LASTING = np.array([1e3, 1e9])  # times the last length: a term that halves between them dies
 _CORE_POINTS = 65  # at which a response is measured
 _WEAKENING = 0.05  # the least power of the reach with which a condition loses its hold
+_LOW_POWER = 4  # a mode that dies faster is taken for an exponential
 
 
 def oscillates(side: int, subject: str = "the solution oscillates") -> IllPosedError:
@@ -122,12 +123,16 @@ def hold_on_the_core(outlook: Outlook, side: int, outcome: Outcome) -> float:
     return min(float(np.abs(State(rough, v).jets_at(points)[outputs]).max()) for v in responses)
 
 
-def require_hold(side: int, holds: Sequence[float], reaches: Sequence[float]) -> None:
-    """A condition that a mode meets by itself has to move that mode ever more to be felt."""
-    measured = [pair for pair in zip(holds, reaches) if pair[0]][-2:]
-    if len(measured) == 2:
-        growth, step = np.divide(measured[1], measured[0])
-        if growth > step**_WEAKENING:
+def require_hold(side: int, holds: Sequence[float], reaches: Sequence[float], linear: bool) -> None:
+    """A condition that a mode meets by itself has to move that mode ever more to be felt.
+
+    A nonlinear problem may have a mode that dies like a low power, as Falkner and Skan's does. The
+    cuts leave it out, which is Hartree's choice of the solution that settles fastest.
+    """
+    measured = [pair for pair in zip(holds, reaches) if pair[0]]
+    if len(measured) > 1:
+        growth, step = np.divide(measured[-1], measured[-2 if linear else 0])
+        if growth > step ** (_WEAKENING if linear else _LOW_POWER):
             raise not_unique(side)
 
 

@@ -288,9 +288,10 @@ class Ladder:
                 self.outlook, side, tails, new.answer.numbers, every
             ):
                 raise missed
-            if self.form.linear and not self.restated.counts[side]:
+            if not self.restated.counts[side]:
                 holds = [hold_on_the_core(self.outlook, side, v.outcome) for v in self.stages]
-                require_hold(side, holds, [stage.reaches[side] for stage in self.stages])
+                reaches = [stage.reaches[side] for stage in self.stages]
+                require_hold(side, holds, reaches, self.form.linear)
         answer = driver.Answer(functions, new.answer.numbers, lambda: errors + gaps)
         return Found(new.outcome, answer, max(ending.share for ending in endings.values()))
 

@@ -18,6 +18,7 @@ from .._symbolic.calculus import (
     rewrite,
     substitute,
 )
+from .._symbolic.callables import warn_if_reordered
 from .._symbolic.expr import Expr
 from .._symbolic.known_deltas import value_at
 from .._symbolic.nodes import Node
@@ -83,6 +84,7 @@ def for_velocities(
 def second_is_t(node: Node) -> Node:
     """A callable of two arguments was read as one of x and y."""
     if node.op == "source" and node.value.bare and node.args == (X, n.VAR["y"]):
+        warn_if_reordered(node.value, "xt")
         return node.value(X, T)
     return node
 
@@ -113,6 +115,7 @@ def _in_time(item: Any, ends: Ends) -> Iterator[Any]:
 
 def _data_in_time(residual: Node) -> Node:
     """In u(1) == f, a function f with no argument is one of t, and x is 1."""
+    residual = rewrite([residual], n.Y, second_is_t)[0]
     nodes = list(n.postorder([residual], lambda node: node.op not in ("at", "integral")))
     places = {
         node.args[1] if node.op == "at" else X for node in nodes if node.op in ("at", "integral")

@@ -260,6 +260,8 @@ class Operations:
         plain = all(isinstance(v, (Operations, numbers.Number)) for v in inputs)
         if method != "__call__" or options or ufunc.nout != 1:
             return NotImplemented
+        if any(hasattr(type(v), "_node") and not reader().is_function(v) for v in inputs):
+            return NotImplemented  # the result is an expression
         name = ufunc.__name__
         if name in OPERATOR_UFUNCS and not any(isinstance(v, np.ndarray) for v in inputs):
             return OPERATOR_UFUNCS[name](*inputs)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array, Multi, Scalar
 from .._arithmetic.decimals import looks_rounded, warn_if_rounded
-from .._errors import BirkopError, PrecisionError, ProblemError
+from .._errors import BirkopError, PrecisionError, ProblemError, warn
 from .._fun.approximate import approximate
 from .._fun.pieces import Pieces
 from .._fun.subdivide import Target
@@ -37,6 +37,23 @@ def arity(function: Callable[..., Any]) -> int:
         return 1
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     return sum(p.default is p.empty for p in positional) or int(bool(parameters))
+
+
+def argument_names(source: Source) -> list[str]:
+    """Those of a Python function. Built-in ones call theirs x, for any variable."""
+    function = getattr(source, "function", None)
+    function = getattr(function, "pyfunc", function)
+    return list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
+
+
+def warn_if_reordered(source: Source, names: str) -> None:
+    own = argument_names(source)[: len(names)]
+    if own != list(names) and sorted(own) == sorted(names):
+        warn(
+            f"this function's arguments are named ({', '.join(own)}), but it is called with "
+            f"({', '.join(names)}), in that order; reorder them if the names are what you mean",
+            UserWarning,
+        )
 
 
 class CallableSource(Source):

@@ -146,8 +146,8 @@ class Expr(Symbolic):
         return Expr._of(n.within_limits(array_functions.TREES[name](*args, **options)))
 
     def __float__(self) -> float:
-        if self._has_parameter and asked_by("sympy"):
-            raise self._parameter_lost("SymPy")
+        if self._has_parameter and asked_by("sympy", "scipy"):
+            raise self._parameter_lost("SymPy or SciPy")
         value = self._value(DOUBLE)
         if value.imag:
             raise TypeError(f"{self} is complex; use complex() instead of float()")
@@ -157,8 +157,8 @@ class Expr(Symbolic):
         return complex(self._value(DOUBLE))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        if self._has_parameter and asked_by("numpy.polynomial"):
-            raise self._parameter_lost("a NumPy series")
+        if self._has_parameter and asked_by("numpy.polynomial", "scipy"):
+            raise self._parameter_lost("a NumPy series or SciPy")
         if self._varies and dtype in (None, object) and not asked_by("numpy.polynomial"):
             return boxed(self)
         return np.asarray(self._value(DOUBLE), dtype)

@@ -34,9 +34,9 @@ def boxed(value: Any) -> Any:
     return np.fromiter([value], object).reshape(())
 
 
-def asked_by(package: str) -> bool:
-    """Whether the special method that calls this was reached from that package's code."""
-    return str(sys._getframe(2).f_globals.get("__name__")).startswith(package)
+def asked_by(*packages: str) -> bool:
+    """Whether the special method that calls this was reached from the code of such a package."""
+    return str(sys._getframe(2).f_globals.get("__name__")).startswith(packages)
 
 
 class Symbolic:

@@ -53,6 +53,7 @@ CASES = {
         [-((1 + 0.3j) ** 2)],
     ),
     "complex delta": (BVP(-(D**2) - (2 + 1j) * dirac(x), bounded(), LINE), {}, [-0.75 - 1j]),
+    "complex charge": (BVP(-(D**2) - (1 + 1j) / x, dirichlet(0), HALF), {}, [-0.5j, -0.125j]),
     "weighted": (BVP(-D * (x * exp(-x)) * D, bounded(), HALF), {"mass": exp(-x)}, K),
 }
 
@@ -108,3 +109,14 @@ def test_a_continuous_spectrum_has_no_eigenvalues(op):
 def test_bands_are_refused():
     with pytest.raises(ProblemError, match="oscillates for ever"):
         BVP(-(D**2) + cos(x), bounded(), LINE).eigs(1)
+
+
+def test_a_complex_mode_that_grows_again_past_the_cut_is_no_state():
+    # Whittaker's function vanishes at 0 only for a charge with a positive real part.
+    with pytest.raises(ConvergenceError, match="no eigenvalues"):
+        BVP(-(D**2) - 1j / x, dirichlet(0), HALF).eigs(1, sigma=0.0036 - 0.0021j)
+
+
+def test_which_refuses_complex_states_since_a_survey_may_miss_some():
+    with pytest.raises(ProblemError, match="give a sigma"):
+        BVP(-(D**2) - (2 + 1j) * sech(x) ** 2, bounded(), LINE).eigs(1, which="LR")

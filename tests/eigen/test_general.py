@@ -34,6 +34,7 @@ from birkop import (
     piecewise,
     sech,
     sin,
+    tanh,
     x,
 )
 
@@ -321,3 +322,18 @@ def test_an_interface_whose_zeros_cannot_be_counted():
     assert BVP(-(D**2), bc, LINE).eigs(k=1, sigma=-10)[0] == pytest.approx([-16], abs=1e-10)
     rate = optimize.brentq(lambda k: k - 4 * np.tanh(k), 1, 9, xtol=1e-14)
     assert BVP(-(D**2), bc).eigs(k=1, which="SR")[0] == pytest.approx([-(rate**2)], abs=1e-10)
+
+
+@pytest.mark.parametrize("flow", [x, x**3])
+def test_rayleighs_continuous_spectrum_has_no_eigenvalues(flow):
+    u, c = Unknown("u"), Eigenvalue("c")
+    problem = BVP((flow - c) * (u.diff(2) - u) - flow.diff(2) * u, dirichlet(0))
+    with pytest.raises(ConvergenceError, match="continuous spectrum"):
+        problem.eigs(1, sigma=0.3)
+
+
+def test_a_shear_layers_growth_rate():
+    u, c, k, flow = Unknown("u"), Eigenvalue("c"), 0.4446, tanh(x)
+    problem = BVP((flow - c) * (u.diff(2) - k**2 * u) - flow.diff(2) * u, dirichlet(0), (-40, 40))
+    growth = k * problem.eigs(1, sigma=0.4j)[0][0].imag
+    assert growth == pytest.approx(2 * 0.09485, abs=5e-5)  # Michalke (1964), at half the shear

@@ -288,3 +288,15 @@ def test_a_limit_fixes_a_number_that_acts_at_infinity():
 def test_a_limit_cannot_fix_a_number_whose_effect_dies(load, start):
     with pytest.raises(IllPosedError, match="many solutions"):
         System([u.diff() + u == load], [u(0) == start, u(inf) == 0], HALF).solve()
+
+
+@pytest.mark.parametrize("rest", [u**2 - c * exp(-2 * x), -(c**3) * exp(-2 * x)])
+def test_a_nonlinear_limit_that_holds_by_itself_fixes_nothing(rest):
+    with pytest.raises(IllPosedError, match="many solutions"):
+        System([u.diff() + u + rest], [u(0) == 1, u(inf) == 0], HALF).solve()
+
+
+def test_of_falkner_and_skans_family_hartrees_member_is_taken():
+    equation = u.diff(3) + u * u.diff(2) - (1 - u.diff() ** 2) / 10
+    w = BVP(equation, [u(0) == 0, neumann(0, 1)], HALF).solve()
+    assert w.diff(2)(0) == pytest.approx(0.31927, abs=1e-5)  # Cebeci and Keller (1971)

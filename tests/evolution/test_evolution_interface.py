@@ -231,3 +231,10 @@ def test_x_in_a_condition_is_its_point():
     assert rod.solve(profile, (0, 1))(1)(0.5) == pytest.approx(np.exp(1.5), abs=1e-6)
     with pytest.raises(ProblemError, match="depends on x"):
         Evolution(u.diff(2), [u(0) + u(1) == x * t, u(1) == 0], (0, 1))
+
+
+def test_a_callable_of_x_and_t_in_a_condition():
+    rod = Evolution(u.diff(2), [u(0) == t, u(1) == (lambda x, t: x * x / 2 + t)], (0, 1))
+    assert rod.solve(x * x / 2, [1])(1)(0.5) == pytest.approx(1.125, abs=1e-6)
+    with pytest.warns(UserWarning, match="named .t, x."):
+        Evolution(u.diff(2), dirichlet(0, lambda t, x: x + t), (0, 1))

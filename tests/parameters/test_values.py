@@ -7,6 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from scipy.interpolate import CubicSpline
 
 from birkop import (
     BVP,
@@ -173,6 +174,7 @@ def test_the_sensitivity_of_a_constant():
         lambda c, s: sympy.cos(c * s),
         lambda c, s: sympy.Piecewise((2 * c, s < 1), (0, True)),
         lambda c, s: np.polynomial.Polynomial([0, c]),
+        lambda c, s: CubicSpline([-1, 0, 1], [0, c, 0]),
     ],
 )
 def test_a_parameter_is_not_frozen_by_another_library(freeze):
@@ -187,3 +189,10 @@ def test_a_multiple_of_a_function_is_read_as_the_function_is():
     assert w(0.5, 0.25) == pytest.approx(np.sqrt(0.5) / np.cosh(np.pi / 2), abs=1e-11)
     rod = Evolution(D**2, dirichlet(c * np.exp, c * np.exp * np.e), (0, 1))
     assert rod.solve(2 * exp(x), (0, 1))(1)(0.5) == pytest.approx(2 * np.exp(1.5), abs=1e-6)
+
+
+def test_a_ufunc_of_a_fun_and_a_parameter_keeps_it():
+    c = Parameter("c", 2)
+    problem = BVP(D, dirichlet(left=0), (0, 1))
+    found = problem.sweep({c: [0.5, 2]}, np.maximum(Fun(x, (0, 1)), c))
+    assert found(1) == pytest.approx([0.625, 2], abs=1e-12)

@@ -237,3 +237,12 @@ def test_a_kernel_of_finite_rank_has_no_more_values_than_that():
     with pytest.raises(ConvergenceError, match="only 1 of the 2") as caught:
         BVP(integral(x * y * u(y), (y, 0, 1)), [], (0, 1)).eigs(2, which="LR")
     assert caught.value.last[0] == pytest.approx([1 / 3], abs=1e-12)
+
+
+def test_a_multiplier_gives_a_continuous_spectrum():
+    problem = BVP(x * u - integral(u(y), (y, 0, 1)), [], (0, 1))
+    assert problem.eigs(1, which="SR")[0] == pytest.approx([1 / (1 - np.e)], abs=1e-12)
+    with pytest.raises(ConvergenceError, match="only 0"):
+        problem.eigs(1, which="LR")
+    signed = BVP(x * u + integral(u(y), (y, -1, 1)), [])
+    assert signed.eigs(1, which="LR")[0] == pytest.approx([1 / np.tanh(0.5)], abs=1e-12)
