@@ -53,7 +53,6 @@ CASES = {
         [-((1 + 0.3j) ** 2)],
     ),
     "complex delta": (BVP(-(D**2) - (2 + 1j) * dirac(x), bounded(), LINE), {}, [-0.75 - 1j]),
-    "complex charge": (BVP(-(D**2) - (1 + 1j) / x, dirichlet(0), HALF), {}, [-0.5j, -0.125j]),
     "weighted": (BVP(-D * (x * exp(-x)) * D, bounded(), HALF), {"mass": exp(-x)}, K),
 }
 
@@ -120,3 +119,8 @@ def test_a_complex_mode_that_grows_again_past_the_cut_is_no_state():
 def test_which_refuses_complex_states_since_a_survey_may_miss_some():
     with pytest.raises(ProblemError, match="give a sigma"):
         BVP(-(D**2) - (2 + 1j) * sech(x) ** 2, bounded(), LINE).eigs(1, which="LR")
+
+
+def test_complex_states_that_crowd_come_deepest_first():
+    values, _ = BVP(-(D**2) - (1 + 1j) / x, dirichlet(0), HALF).eigs(2)
+    assert values == pytest.approx([-0.5j, -0.125j], abs=1e-11)
