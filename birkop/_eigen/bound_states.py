@@ -19,8 +19,7 @@ from .state_survey import CLUSTER, ROUGHLY, candidates
 
 _SPREAD = 12  # the ratio of distances from the edge, among values that are found on one cut
 _WIDENINGS, _WIDER = 4, 1.5  # tries, and the factor on the cuts, where a mode has not died away
-_FURTHER = 2  # the factor on the cuts that confirm a complex value
-_SAME = 10  # times their errors: values of two cuts that are one
+_SHORT = 1.1  # by which a cut may fall short of a complex value's need, which has a margin
 
 
 def bound_states(
@@ -123,10 +122,10 @@ class _Search(NamedTuple):
             cut = confinement.cut(reaches, widest)
             pairs, widen = list[Eigenpair](), False
             found = confirmed_pairs(cut, options, shift, k)
-            if found and (confinement.problem.is_complex or complex(shift).imag):
-                further = np.minimum(reaches * _FURTHER, confinement.outlook.farthest)
-                again = confirmed_pairs(confinement.cut(further, widest), options, shift, k + 1)
-                found = _shared(found, again)
+            if confinement.problem.is_complex or complex(shift).imag:
+                # A complex mode can die away, and then grow again past a cut made for another.
+                own = (confinement.reaches(complex(v.value), options.ar.digits) for v in found)
+                found = [v for v, need in zip(found, own) if (need <= reaches * _SHORT).all()]
             for pair in found:
                 if confinement.is_confined(np.array([complex(pair.value)]))[0]:
                     try:
@@ -140,15 +139,6 @@ class _Search(NamedTuple):
                 break
             reaches = wider
         return pairs
-
-
-def _shared(pairs: list[Eigenpair], others: list[Eigenpair]) -> list[Eigenpair]:
-    """Those that another cut has too. A complex mode can die away, and grow again past a cut."""
-    return [
-        pair
-        for pair in pairs
-        if any(abs(pair.value - v.value) <= _SAME * (pair.error + v.error) for v in others)
-    ]
 
 
 def _groups(values: Array, depths: Array) -> Iterator[Array]:

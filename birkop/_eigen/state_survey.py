@@ -12,6 +12,7 @@ from .._fun.far_field import BEYOND_MARKS, PANEL_RATIO
 from .._solvers.panel_sizes import Resolution
 from .confinement import Confinement, Edge
 from .first_mesh import plan_for
+from .matrices import Matrices
 from .pencil import Pencil
 from .shift_invert import all_values
 
@@ -23,6 +24,7 @@ _MOST_SURVEYED = 4000  # unknowns, whose dense eigenvalue problem takes half a m
 _RANGE = 1e10  # about a survey's shift, in depth: states beyond it are lost in rounding
 _MOST_WAVES = 8  # for each state wanted or seen; a longer cut that still lacks some has no more
 _SPARE_WAVES = 4  # half-waves that a survey has room for beyond the states that it looks for
+_OTHER_CUT, _MORE_NODES = 1.3, 4  # of the survey that checks complex values
 _STEADY_REACH = 1.5  # the most that a true mode shortens by, as its value moves within its doubt
 CLUSTER = 0.02  # of their distance from the edge: values that a survey may not tell apart
 
@@ -83,24 +85,11 @@ def _survey(
     confinement: Confinement, reaches: Array, planned: float, edge: Edge | None, sigma: complex
 ) -> Array | None:
     """On a coarse mesh, the values whose modes die before these cuts; None if it is too large."""
-    cut, outlook = confinement.cut(reaches, planned, weighted=False), confinement.outlook
-    domain: Any = cut.form.domain
-    steps = np.round(
-        np.log(np.abs(domain.seams - domain.centre) / outlook.first) / math.log(PANEL_RATIO)
-    )
-    domain.seams = domain.seams[
-        (np.abs(domain.seams - domain.centre) < domain.core) | (steps % _SPARSE == 0)
-    ]
-    pencil = Pencil(cut, DOUBLE)
-    resolution, base = Resolution(DOUBLE, ROUGHLY, "lg", pencil.order), pencil.data_mesh
-    current = plan_for(
-        pencil, resolution.collocate(pencil.form, base, resolution.size), base, resolution, planned
-    )
-    if current.nodes.size > _MOST_SURVEYED:
+    matrices = _coarse_matrices(confinement, reaches, planned)
+    if matrices is None:
         return None
-    domain.lively = domain.core
-    matrices = pencil.matrices(current.mesh, current.element)
-    offset = matrices.unit * domain.core / outlook.first
+    domain: Any = matrices.collocation.form.domain
+    offset = matrices.unit * domain.core / confinement.outlook.first
     shift = sigma - 1j * offset if edge is None else edge.value + edge.direction * offset
     origin = shift if edge is None else edge.value
     values = all_values(matrices, shift)
@@ -111,12 +100,34 @@ def _survey(
     slack = CLUSTER * np.abs(values - origin)
     if not matrices.is_complex:
         values = np.where(np.abs(values.imag) < slack, values.real, values)
-    if values.imag.any():  # a mesh has complex values of its own, which another does not share
-        finer = pencil.matrices(current.mesh, current.element.resized(current.element.size + 4))
+    if values.imag.any():  # a mesh and a cut have complex values that others do not share
+        longer = np.minimum(reaches * _OTHER_CUT, confinement.outlook.farthest)
+        finer = _coarse_matrices(confinement, longer, planned, _MORE_NODES)
+        if finer is None:
+            return None
         gaps = np.abs(values[:, None] - all_values(finer, shift)).min(axis=1)
         values, gaps = values[gaps < slack], gaps[gaps < slack]
         values = values[[_is_clear(confinement, v, gap / CLUSTER) for v, gap in zip(values, gaps)]]
     return values
+
+
+def _coarse_matrices(
+    confinement: Confinement, reaches: Array, planned: float, more_nodes: int = 0
+) -> Matrices | None:
+    cut, outlook = confinement.cut(reaches, planned, weighted=False), confinement.outlook
+    domain: Any = cut.form.domain
+    distances = np.abs(domain.seams - domain.centre)
+    steps = np.round(np.log(distances / outlook.first) / math.log(PANEL_RATIO))
+    domain.seams = domain.seams[(distances < domain.core) | (steps % _SPARSE == 0)]
+    pencil = Pencil(cut, DOUBLE)
+    resolution, base = Resolution(DOUBLE, ROUGHLY, "lg", pencil.order), pencil.data_mesh
+    current = plan_for(
+        pencil, resolution.collocate(pencil.form, base, resolution.size), base, resolution, planned
+    )
+    if current.nodes.size > _MOST_SURVEYED:
+        return None
+    domain.lively = domain.core
+    return pencil.matrices(current.mesh, current.element.resized(current.element.size + more_nodes))
 
 
 def _is_clear(confinement: Confinement, value: complex, blur: float) -> bool:

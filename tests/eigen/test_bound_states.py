@@ -113,7 +113,7 @@ def test_bands_are_refused():
 def test_a_complex_mode_that_grows_again_past_the_cut_is_no_state():
     # Whittaker's function vanishes at 0 only for a charge with a positive real part.
     with pytest.raises(ConvergenceError, match="no eigenvalues"):
-        BVP(-(D**2) - 1j / x, dirichlet(0), HALF).eigs(1, sigma=0.0036 - 0.0021j)
+        BVP(-(D**2) - 1j / x, dirichlet(0), HALF).eigs(1)
 
 
 def test_which_refuses_complex_states_since_a_survey_may_miss_some():
