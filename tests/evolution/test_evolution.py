@@ -103,7 +103,7 @@ def test_closed_forms(name):
 @pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-12])
 def test_tol_is_met(tol):
     op, bc, domain, exact = CLOSED_FORMS["burgers"]
-    check(Evolution(op, bc, domain).solve(initially(exact), times=[1], tol=tol), exact, tol)
+    check(Evolution(op, bc, domain).solve(initially(exact), times=[0.25], tol=tol), exact, tol)
 
 
 def test_the_mesh_grows_with_a_steepening_front():

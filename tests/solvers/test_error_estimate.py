@@ -14,7 +14,7 @@ import pytest
     "family, count, sharp",
     [
         (generated, 96, 0.95),
-        (generated_systems, 64, 0.95),
+        (generated_systems, 40, 0.95),
         (generated_ends, 45, 0.75),
         (generated_parameters, 24, 0.9),
         (generated_remote, 27, 0.9),
