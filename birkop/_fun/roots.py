@@ -19,6 +19,7 @@ _BESIDE = 0.0937  # of a half-width; a function that stays at zero for so long i
 _HIGHEST_MULTIPLICITY = 16
 _NEAR_AXIS = 0.1  # an eigenvalue further from the real axis is not tried as a root
 _ROOT_SCATTER = 1e-3  # how far off [-1, 1] rounding may move a root of low multiplicity
+_SCATTERED = 1e-6  # of the domain; the copies of a root lie closer, unless it is a multiple one
 _BOUND_MARGIN = 1e-9  # keeps a series that only just reaches zero from being ruled out
 _STRAIGHT = 100  # a slope that varies by less than one part in this many marks a plain crossing
 _LONGEST_POLISH = 0.01  # of a half-width; a longer Newton step would head for another root
@@ -226,5 +227,18 @@ def _distinct(pieces: Pieces, points: Array, noise: Scalar) -> Array:
         beside = point + np.stack([near, np.maximum(near, (b - a) * _SHORTEST_FLAT)]) * direction
         outside = (beside < a) | (beside > b)
         isolated &= (outside | (np.abs(pieces(np.where(outside, point, beside))) > noise)).any(0)
-    middle = points[(starts + np.append(starts[1:], len(points))) // 2]
-    return np.where(at_a, a, np.where(at_b, b, middle))[isolated]
+    best = _flattest(pieces, points, starts, noise)
+    return np.where(at_a, a, np.where(at_b, b, best))[isolated]
+
+
+def _flattest(pieces: Pieces, points: Array, starts: Array, noise: Scalar) -> Array:
+    """Of each group, the point where a multiple root was sharpened; failing that, the middle."""
+    stops = np.append(starts[1:], len(points))
+    chosen = (starts + stops) // 2
+    wide = points[stops - 1] - points[starts] > pieces.half.sum() * _SCATTERED
+    for i in np.flatnonzero(wide):
+        own = points[starts[i] : stops[i]]
+        slopes = np.abs(pieces.derivative()(own))
+        if slopes.min() * pieces.half.sum() <= noise:
+            chosen[i] = starts[i] + np.argmin(slopes)
+    return points[chosen]
