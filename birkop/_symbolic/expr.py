@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arithmetic import DOUBLE, Arithmetic, Array, Scalar, multi
-from .._errors import ProblemError
+from .._errors import BirkopError, ProblemError
 from .._fun.arguments import as_given
 from .._fun.fun import Fun
 from .._limits import MAX_DEPTH, MAX_ORDER, whole_number
@@ -147,7 +147,8 @@ class Expr(Symbolic):
 
     def __float__(self) -> float:
         if self._has_parameter and asked_by("sympy", "scipy"):
-            raise self._parameter_lost("SymPy or SciPy")
+            # SymPy 1.12 would swallow a ValueError, and read the text as a symbol.
+            raise BirkopError(self._parameter_lost("SymPy or SciPy"))
         value = self._value(DOUBLE)
         if value.imag:
             raise TypeError(f"{self} is complex; use complex() instead of float()")
@@ -158,7 +159,7 @@ class Expr(Symbolic):
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         if self._has_parameter and asked_by("numpy.polynomial", "scipy"):
-            raise self._parameter_lost("a NumPy series or SciPy")
+            raise ProblemError(self._parameter_lost("a NumPy series or SciPy"))
         if self._varies and dtype in (None, object) and not asked_by("numpy.polynomial"):
             return boxed(self)
         return np.asarray(self._value(DOUBLE), dtype)
@@ -232,8 +233,8 @@ class Expr(Symbolic):
     def _has_parameter(self) -> bool:
         return bool(self._node.flags & n.PARAMETER)
 
-    def _parameter_lost(self, holder: str) -> ProblemError:
-        return ProblemError(
+    def _parameter_lost(self, holder: str) -> str:
+        return (
             f"{holder} cannot hold the Parameter in {self}, and would keep its present value for "
             "good; write that part with birkop's x and functions, or use the parameter's .value"
         )

@@ -287,7 +287,8 @@ def test_a_fast_unstable_resonance_of_a_delay(frequency):
         return (z + 3) * (z**2 - z + frequency**2)
 
     L = BVP(u.diff() - s * u, [cubic(s) * u(0) == frequency**2 * u(-1)], (-1, 0))
-    exact = optimize.newton(lambda z: cubic(z) - frequency**2 * np.exp(-z), 0.5 + 1j * frequency)
+    start = 0.5 + 1j * frequency
+    exact = complex(mpmath.findroot(lambda z: cubic(z) / frequency**2 - mpmath.exp(-z), start))
     assert L.eigs(k=1, which="LR")[0][0].real == pytest.approx(exact.real, abs=1e-6)
 
 

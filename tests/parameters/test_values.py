@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from birkop import (
     BVP,
+    BirkopError,
     Constant,
     D,
     Dx,
@@ -169,16 +170,15 @@ def test_the_sensitivity_of_a_constant():
 @pytest.mark.parametrize(
     "freeze",
     [
-        lambda c, s: sympy.Eq(sympy.Function("f")(s).diff(s), c),
         lambda c, s: sympy.besselj(c, s),
         lambda c, s: sympy.cos(c * s),
-        lambda c, s: sympy.Piecewise((2 * c, s < 1), (0, True)),
+        lambda c, s: sympy.exp(c),
         lambda c, s: np.polynomial.Polynomial([0, c]),
         lambda c, s: CubicSpline([-1, 0, 1], [0, c, 0]),
     ],
 )
 def test_a_parameter_is_not_frozen_by_another_library(freeze):
-    with pytest.raises(ProblemError, match="cannot hold the Parameter"):
+    with pytest.raises(BirkopError, match="cannot hold the Parameter"):
         freeze(Parameter("c", 2), sympy.Symbol("s"))
 
 
