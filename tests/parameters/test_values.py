@@ -170,9 +170,11 @@ def test_the_sensitivity_of_a_constant():
 @pytest.mark.parametrize(
     "freeze",
     [
+        lambda c, s: sympy.Eq(sympy.Function("f")(s).diff(s), c),
         lambda c, s: sympy.besselj(c, s),
         lambda c, s: sympy.cos(c * s),
         lambda c, s: sympy.exp(c),
+        lambda c, s: sympy.Piecewise((2 * c, s < 1), (0, True)),
         lambda c, s: np.polynomial.Polynomial([0, c]),
         lambda c, s: CubicSpline([-1, 0, 1], [0, c, 0]),
     ],
