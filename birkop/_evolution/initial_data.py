@@ -17,6 +17,7 @@ from .time_survey import spaced
 
 _FAINT = 1e-6  # of the peak; smaller values have lost a good part of their digits in a series
 _PIECES, _NODES = 128, 32  # of the domain, and on each of them
+_RESAMPLING_NOISE = 4 * DOUBLE.eps  # of the peak; a short piece has few terms above this
 _AGREES = 1e-13  # of the peak; a piece that differs by more has missed something
 
 
@@ -35,6 +36,7 @@ def initial_series(tree: Node, edges: Array) -> tuple[Pieces, Pieces]:
     faint = fine.bounds < _FAINT * peak
     if not faint.any():
         return whole, whole
+    fine = fine.chopped(np.full(len(faint), _RESAMPLING_NOISE * peak))
     grid = gauss_grid(_NODES, DOUBLE)
     points = map_nodes(grid.nodes, fine.edges[:-1][faint], fine.edges[1:][faint])
     with np.errstate(all="ignore"):
