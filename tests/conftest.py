@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The tests run in several processes, whose BLAS threads would only get in each other's way.
@@ -16,3 +17,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks over SymPy and every test item again
