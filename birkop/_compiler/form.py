@@ -416,6 +416,11 @@ class Form:
         return find_switches(self.local + self.integrands)
 
     @property
+    def has_complex_terms(self) -> bool:
+        trees = self.stated + self.conditions.residuals + self.interfaces
+        return any(tree.flags & n.COMPLEX for tree in trees)
+
+    @property
     def switches(self) -> list[Node]:
         """Known functions whose breaks matter, even if differentiating left no trace of them."""
         return [step for join in self.joins.every for step in join.steps] if self.joins else []

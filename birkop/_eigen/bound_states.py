@@ -50,7 +50,7 @@ def bound_states(
     else:
         why = "toward infinity the solutions oscillate for ever, so the spectrum is continuous"
     advice = "Ask for fewer" if count else "A finite domain would have some"
-    if confinement.problem.is_complex:
+    if confinement.problem.form.has_complex_terms:
         advice += ". A complex state close to the continuous spectrum needs a sigma near it"
     return pairs, f"{found} could be found as bound states: {why}. {advice}"
 
@@ -122,7 +122,7 @@ class _Search(NamedTuple):
             cut = confinement.cut(reaches, widest)
             pairs, widen = list[Eigenpair](), False
             found = confirmed_pairs(cut, options, shift, k)
-            if confinement.problem.is_complex or complex(shift).imag:
+            if confinement.problem.form.has_complex_terms or complex(shift).imag:
                 # A complex mode can die away, and then grow again past a cut made for another.
                 own = (confinement.reaches(complex(v.value), options.ar.digits) for v in found)
                 found = [v for v, need in zip(found, own) if (need <= reaches * _SHORT).all()]

@@ -237,7 +237,8 @@ def _errors(pencil: Pencil, first: Spectrum, second: Spectrum, ar: Arithmetic) -
 def _believed(found: Spectrum, errors: list[Any], k: int, options: driver.Options) -> Array:
     limit = _CONFIRMED if options.n is None else _CONFIRMED_AT_DEGREE
     flags = [
-        error <= scale * (_EMBEDDED if in_continuum(found.matrices, complex(pair.value)) else limit)
+        error <= scale * _EMBEDDED
+        or (error <= scale * limit and not in_continuum(found.matrices, complex(pair.value)))
         for pair, scale, error in zip(found.pairs, found.scales, errors)
     ]
     return np.array(flags + [False] * (k - len(flags)), bool)

@@ -78,11 +78,6 @@ class Problem:
         return [Linearisation([n.ZERO] * len(rows), table) for table in tables]
 
     @property
-    def is_complex(self) -> bool:
-        trees = self.form.stated + self.form.conditions.residuals + self.form.interfaces
-        return any(tree.flags & n.COMPLEX for tree in trees)
-
-    @property
     def keeps_its_order_at_zero(self) -> bool:
         return all(top in self.slopes[0].table[i] for top, i in self.generic.matched.items())
 

@@ -139,7 +139,7 @@ class Search:
             shortfall = f"only {len(pairs)} of the {k} eigenvalues at that end could be confirmed"
             shortfall += "; raise n or leave it out" * bool(self.options.n)
         elif (edge := self.counted.edge) and not (
-            self.problem.is_complex or is_crowded(self.far, edge)
+            self.problem.form.has_complex_terms or is_crowded(self.far, edge)
         ):
             pairs, why = self._nearest(edge.value, _ALL_STATES)
             shortfall = str(why).replace(f"the {_ALL_STATES} ", f"the {k} ")

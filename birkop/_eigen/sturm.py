@@ -36,8 +36,7 @@ def why_not_sturm(problem: Problem) -> str:
     ]
     if ends != [1, 1] or tops:
         return "it does not have one condition on u and u' at each end"
-    trees = form.stated + form.conditions.residuals + form.interfaces
-    return "it is complex" if any(tree.flags & n.COMPLEX for tree in trees) else ""
+    return "it is complex" if form.has_complex_terms else ""
 
 
 def weight_changes_sign(problem: Problem, points: Array) -> bool:
