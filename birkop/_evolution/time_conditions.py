@@ -81,12 +81,16 @@ def for_velocities(
                 yield n.add(n.total(terms), differentiate(residual, "t"))
 
 
-def second_is_t(node: Node) -> Node:
+def second_is_t(root: Node) -> Node:
     """A callable of two arguments was read as one of x and y."""
-    if node.op == "source" and node.value.bare and node.args == (X, n.VAR["y"]):
-        warn_if_reordered(node.value, "xt")
-        return node.value(X, T)
-    return node
+
+    def rule(node: Node) -> Node:
+        if node.op == "source" and node.value.bare and node.args == (X, n.VAR["y"]):
+            warn_if_reordered(node.value, "xt")
+            return node.value(X, T)
+        return node
+
+    return rewrite([root], n.Y, rule)[0]
 
 
 def _alone_is_t(node: Node) -> Node:
@@ -103,7 +107,7 @@ def _in_time(item: Any, ends: Ends) -> Iterator[Any]:
     def located(node: Node, end: Node) -> Node:
         if is_bare(node):
             node = rewrite([node], n.X, _alone_is_t)[0]
-        node = require_variables(rewrite([node], n.Y, second_is_t)[0], "tx", "boundary data")
+        node = require_variables(second_is_t(node), "tx", "boundary data")
         return value_at(node, end)
 
     for side, weights, data in item.sides:
@@ -115,7 +119,7 @@ def _in_time(item: Any, ends: Ends) -> Iterator[Any]:
 
 def _data_in_time(residual: Node) -> Node:
     """In u(1) == f, a function f with no argument is one of t, and x is 1."""
-    residual = rewrite([residual], n.Y, second_is_t)[0]
+    residual = second_is_t(residual)
     nodes = list(n.postorder([residual], lambda node: node.op not in ("at", "integral")))
     places = {
         node.args[1] if node.op == "at" else X for node in nodes if node.op in ("at", "integral")

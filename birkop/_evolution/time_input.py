@@ -7,7 +7,7 @@ from typing import Any
 
 from .._errors import ProblemError
 from .._symbolic import nodes as n
-from .._symbolic.calculus import act, require_variables, rewrite
+from .._symbolic.calculus import act, require_variables
 from .._symbolic.convert import require_node
 from .._symbolic.expr import Expr
 from .._symbolic.nodes import Node
@@ -66,7 +66,7 @@ def _read_system(op: Mapping[Any, Any]) -> dict[str, Node]:
 
 
 def _checked(node: Node) -> Node:
-    node = require_variables(rewrite([node], n.Y, second_is_t)[0], "xt", "u_t")
+    node = require_variables(second_is_t(node), "xt", "u_t")
     if node.flags & (n.FUNCTIONAL | n.REMOTE):
         raise ProblemError("a point value, integral or delay inside an Evolution is not supported")
     if any(part.op == "delta" and part.flags & n.T for part in n.postorder([node])):
