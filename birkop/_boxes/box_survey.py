@@ -79,7 +79,7 @@ class Survey:
         coef = self.datum(self._lines({k: axis.nodes for k, axis in grids.items()}))
         size = max(np.abs(coef).max(), np.abs(self.values).max())
         for k, axis in grids.items():
-            coef = np.moveaxis(axis.to_series(np.moveaxis(coef, k, -1)), -1, k)
+            coef = tensor.to_series(axis, coef, k)
         tails = [tensor.profiles(coef)[k][-max(sizes[k] // 4, 2) :].sum() for k in self.active]
         expected = _TAIL_MARGIN * sum(tails) + _NOISE * size
 

@@ -68,7 +68,7 @@ class StatedIntegral:
         coef = self._weight([mapped(grid.nodes, ends) for ends in self._ends])
         varying = [k for k in range(dimension) if coef.shape[k] > 1]
         for k in varying:
-            coef = np.moveaxis(grid.to_series(np.moveaxis(coef, k, -1)), -1, k)
+            coef = tensor.to_series(grid, coef, k)
         tail = max((tensor.profiles(coef)[k][-4:].max() for k in varying), default=0)
         unseen = Survey(self._weight, self._ends).unseen((_WEIGHT_DEGREE + 1,) * dimension, CG)
         if unseen is not None or tail > _RESOLVED * np.abs(coef).sum():

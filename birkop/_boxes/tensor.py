@@ -10,6 +10,7 @@ import scipy.fft
 
 from .._arithmetic import DOUBLE, Array
 from .._spectral import series
+from .._spectral.grid import Grid
 
 _LONGEST_LINE = 2**13  # points on an axis of a mesh grid; bounds the memory of its table
 _BLOCK_ENTRIES = 2**21  # bounds the memory of the partial sums at scattered points
@@ -46,6 +47,11 @@ def resized(coef: Array, shape: Sequence[int]) -> Array:
     common = tuple(slice(min(old, new)) for old, new in zip(coef.shape, shape))
     result[common] = coef[common]
     return result
+
+
+def to_series(grid: Grid, values: Array, axis: int) -> Array:
+    """Coefficients along one axis, from values at that grid's nodes."""
+    return np.moveaxis(grid.to_series(np.moveaxis(values, axis, -1)), -1, axis)
 
 
 def derivative(coef: Array, axis: int, count: int = 1) -> Array:
